@@ -1,0 +1,71 @@
+"""Layouts of bit and byte matrices that several kernels share."""
+
+import math
+
+import numpy as np
+
+from feclink._errors import InputError
+from feclink._jit import inline
+from feclink._simd import load, store, transpose_tile
+
+
+def pack(bits: np.ndarray) -> np.ndarray:
+    """Eight bits a byte along the last axis, first bit lowest; spare bits are zero."""
+    return np.packbits(bits, axis=-1, bitorder="little")
+
+
+def unpack(packed: np.ndarray, length: int) -> np.ndarray:
+    return np.unpackbits(packed, axis=-1, count=length, bitorder="little")
+
+
+def as_bits(values: object, what: str = "bits") -> np.ndarray:
+    """Check that a user's array holds only 0 and 1, and give it as uint8."""
+    array = np.asarray(values)
+    if array.dtype.kind not in "buif":
+        raise InputError(f"{what} must be the numbers 0 and 1, not {array.dtype} values")
+    wrong = (array != 0) & (array != 1)
+    if wrong.any():
+        where = [int(i) for i in np.argwhere(wrong)[0]]
+        raise InputError(f"{what} must be 0 or 1, but the value at {where} is {array[tuple(where)]}")
+    return np.require(array, np.uint8, "CW")
+
+
+def aligned(shape: tuple[int, ...], dtype: type, fill: int = 0) -> np.ndarray:
+    """A filled array that starts on a cache line, so that no vector load straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.empty(size + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    array = raw[start : start + size].view(dtype).reshape(shape)
+    array.fill(fill)
+    return array
+
+
+def with_slack(shape: tuple[int, ...], dtype: type) -> np.ndarray:
+    """An empty array that a kernel may overrun by one vector, so that its loop needs no tail.
+
+    Such a kernel writes its rows in order: each row then repairs the overrun of the one before.
+    """
+    size = math.prod(shape)
+    return np.empty(size + 256, dtype)[:size].reshape(shape)
+
+
+@inline
+def copy_row(target: np.ndarray, to: int, source: np.ndarray, start: int, count: int) -> None:
+    """Copy bytes between pointers and touch none beyond them: the last vector overlaps instead."""
+    if count < 32:
+        for index in range(count):
+            target[to + index] = source[start + index]
+        return
+    done = 0
+    while done < count:
+        at = min(done, count - 32)
+        store(target, to + at, load(source, start + at, 32))
+        done += 32
+
+
+@inline
+def transpose(target: np.ndarray, to: int, source: np.ndarray, start: int, size: int, stride: int) -> None:
+    """Transpose a square of bytes between pointers, rounding its size up to a multiple of 32."""
+    for column in range(0, size, 32):
+        for row in range(0, (size + 31) & -32, 16):
+            transpose_tile(target, to + column * stride + row, source, start + row * stride + column, stride)

@@ -1,0 +1,110 @@
+"""Binary BCH codes: primitive, extended and shortened."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from feclink._bytes import as_bits
+from feclink._errors import InputError, require_range
+from feclink.fec._field import PRIMITIVE_POLYNOMIALS, GaloisField, root_exponents
+from feclink.fec._locator import SLOTS, Locator, build_locator, correct_words, new_scratch
+
+_MAX_T = 5
+_locator = functools.lru_cache(maxsize=8)(
+    lambda v, polynomial, *code: build_locator(GaloisField(v, polynomial), *code)
+)
+
+
+class BchDecoding(NamedTuple):
+    """`words` are the decoded words, unchanged where `corrected`, the number of flips, is -1."""
+
+    words: np.ndarray
+    corrected: np.ndarray
+
+
+def _designs(n: int) -> dict[int, tuple[int, int, bool]]:
+    """k -> (v, t, extended) for each code of length n, from the smallest field that has it."""
+    designs: dict[int, tuple[int, int, bool]] = {}
+    for v in PRIMITIVE_POLYNOMIALS:
+        for extended in False, True:
+            # A code is shortened from the next primitive length, or at most the one after it.
+            if not 2 ** (v - 2) <= n - extended < 2**v:
+                continue
+            for t in range(1, _MAX_T + 1):
+                roots = root_exponents(v, t)
+                k = n - extended - len(roots)
+                if k > 0 and 2 * t + 1 not in roots:  # else the same generator has a larger true t
+                    designs.setdefault(k, (v, t, extended))
+    return designs
+
+
+class BchCode:
+    """A narrow-sense systematic BCH code, message first and highest degree first, as galois.BCH.
+
+    t follows from n - k. A length below 2^v - 1 is shortened by its first message bits, and one
+    more parity bit than the generator's degree extends the code by an even parity bit at the end.
+
+    >>> BchCode(255, 231).t, BchCode(256, 239).t, BchCode(256, 239).extended
+    (3, 2, True)
+    """
+
+    def __init__(self, n: int, k: int, *, primitive_polynomial: int | None = None) -> None:
+        require_range("the code length n", n, 7, 1024, whole=True)
+        require_range("the message length k", k, 1, n - 1, whole=True)
+        designs = _designs(n)
+        if k not in designs:
+            nearest = sorted(sorted(designs, key=lambda valid: abs(valid - k))[:4])
+            listed = ", ".join(f"{n},{valid} (t = {designs[valid][1]})" for valid in nearest)
+            raise InputError(f"no BCH code with t up to {_MAX_T} is ({n},{k}); the nearest are {listed}")
+        self.n, self.k = int(n), int(k)
+        v, self.t, self.extended = designs[k]
+        self.field = GaloisField(v, primitive_polynomial)
+        self.shortened_by = self.field.size - 1 + self.extended - self.n
+
+    def __repr__(self) -> str:
+        return f"BchCode({self.n}, {self.k})"
+
+    @functools.cached_property
+    def generator(self) -> int:
+        """The generator polynomial; bit i is the coefficient of x^i."""
+        product = np.array([1])
+        for exponent in root_exponents(self.field.v, self.t):
+            scaled = self.field.multiply(product, self.field.exp[exponent])
+            product = np.append(0, product) ^ np.append(scaled, 0)
+        return sum(int(bit) << degree for degree, bit in enumerate(product))
+
+    @functools.cached_property
+    def parity_matrix(self) -> np.ndarray:
+        """(k, n - k): the parity bits of each unit message."""
+        degree = self.generator.bit_length() - 1
+        rows, remainder = [], 1 << (degree - 1)
+        for _ in range(self.k):
+            remainder <<= 1
+            remainder ^= self.generator * (remainder >> degree)
+            row = [remainder >> power & 1 for power in reversed(range(degree))]
+            rows.append([*row, (sum(row) + 1) % 2] if self.extended else row)
+        return np.array(rows[::-1], np.uint8)
+
+    @property
+    def _locator(self) -> Locator:
+        return _locator(self.field.v, self.field.primitive_polynomial, self.n, self.k, self.t, self.extended)
+
+    def encode(self, messages: np.ndarray) -> np.ndarray:
+        """(..., k) bits -> (..., n) bits."""
+        bits = self._checked(messages, self.k, "messages")
+        return np.concatenate([bits, (bits @ self.parity_matrix) & 1], axis=-1)
+
+    def decode(self, words: np.ndarray) -> BchDecoding:
+        """Bounded distance decoding of (..., n) bits: the one codeword within t flips, if any."""
+        bits = self._checked(words, self.n, "words").copy()
+        corrected = np.empty(bits.shape[:-1], np.int64)
+        scratch = np.empty(SLOTS, np.int16), new_scratch(self.n)
+        correct_words(self._locator, bits.reshape(-1, self.n), corrected.reshape(-1), *scratch)
+        return BchDecoding(bits, corrected)
+
+    def _checked(self, values: np.ndarray, length: int, what: str) -> np.ndarray:
+        bits = as_bits(values, what)
+        if bits.shape[-1:] != (length,):
+            raise InputError(f"{self} takes {what} of shape (..., {length}), not {bits.shape}")
+        return bits

@@ -1,0 +1,148 @@
+"""The tuned kernel behind iBDD, iBDD-SR, iBDD-CR and the dithered decoder.
+
+Whether a word decodes, and how many of its bits change, is as good as random, and a mispredicted
+branch costs more than a flip. So a half-iteration is a few flat passes that never branch on the
+data: each writes its entry to a list, and advances the list only if the entry counts.
+"""
+
+import numpy as np
+
+from feclink._jit import inline, kernel
+from feclink._simd import load, negative_mask, pointer, trailing_zeros
+from feclink.fec._frame_state import NEVER, FrameState, flip, is_codeword, load_frame, store_message
+from feclink.fec._locator import Locator, locate, look_up, positions
+
+PLAIN = NEVER  # as `disagree`, it admits every bit, and marks a half-iteration of plain iBDD
+
+
+@inline
+def _waiting(state: FrameState, side: int, first: int) -> int:
+    """The mask of the 64 words from `first` whose syndrome is not zero."""
+    return ~negative_mask(load(pointer(state.syndromes[side]), first, 64) - 1)
+
+
+@inline
+def _decode_by_table(code: Locator, state: FrameState, side: int, disagree: int) -> tuple[int, int]:
+    """List the failed words, and queue each correction that restores or may overrule the channel."""
+    syndromes, cells, queue = pointer(state.syndromes[side]), pointer(state.cells[side]), pointer(state.queue)
+    decoded, locators, failed = pointer(state.lists[0]), pointer(state.lists[1]), pointer(state.lists[2])
+    successes = failures = queued = 0
+    for first in range(0, 64 * len(state.limbs), 64):
+        waiting = _waiting(state, side, first)
+        while waiting:
+            word = first + trailing_zeros(waiting)
+            waiting &= waiting - 1
+            found, locators[successes] = look_up(code, syndromes[word])
+            decoded[successes] = failed[failures] = word << len(state.shift)
+            successes += found
+            failures += not found
+    for index in range(successes):
+        start = decoded[index] + 0
+        for bit in positions(code, locators[index] + 0):
+            admitted = cells[start + bit] < disagree
+            queue[queued] = start + bit
+            queued += admitted
+    return failures, queued
+
+
+@inline
+def _decode_any_code(code: Locator, state: FrameState, side: int, disagree: int) -> tuple[int, int]:
+    """The same for extended and shortened codes, and for t > 3."""
+    syndromes, cells, queue = pointer(state.syndromes[side]), pointer(state.cells[side]), pointer(state.queue)
+    failed, slots = pointer(state.lists[2]), pointer(state.slots)
+    failures = queued = 0
+    for word in range(code.n):
+        if syndromes[word]:
+            start = failed[failures] = word << len(state.shift)
+            if locate(code, syndromes[word], slots, state.scratch):
+                for slot in range(code.t + code.extended):
+                    queue[queued] = start + slots[slot]
+                    queued += cells[start + slots[slot]] < disagree
+            else:
+                failures += 1
+    return failures, queued
+
+
+@inline
+def _mask_failures(state: FrameState, side: int, failures: int, fail: int) -> int:
+    """A failed word goes back to the channel's decisions, with its bits weaker than `fail` flipped.
+
+    The top bit of cell - fail is set just where a cell is weak or flipped, but not both.
+    """
+    cells, failed, masks = pointer(state.cells[side]), pointer(state.lists[2]), pointer(state.masks)
+    count = 0
+    for index in range(failures):
+        start = failed[index] + 0
+        for limb in range(len(state.limbs)):
+            change = negative_mask(load(cells, start + 64 * limb, 64) - fail)
+            masks[2 * count], masks[2 * count + 1] = start + 64 * limb, change
+            count += change != 0
+    return count
+
+
+@inline
+def _mask_overruled(code: Locator, state: FrameState, side: int, disagree: int) -> int:
+    """Find earlier flips that this half-iteration's smaller `disagree` does not allow."""
+    cells, masks, count = pointer(state.cells[side]), pointer(state.masks), 0
+    for word in range(code.n):
+        for limb in range(len(state.limbs)):
+            place = (word << len(state.shift)) + 64 * limb
+            run = load(cells, place, 64)
+            change = negative_mask(run & (run - disagree))
+            masks[2 * count], masks[2 * count + 1] = place, change
+            count += change != 0
+    return count
+
+
+@inline
+def _apply(code: Locator, state: FrameState, side: int, queued: int, masked: int) -> None:
+    """Queue the lowest bit of every mask, keep the masks that have more, and repeat; then flip."""
+    masks, queue, shift = pointer(state.masks), pointer(state.queue), len(state.shift)
+    while masked:
+        kept = 0
+        for index in range(masked):
+            place, bits = masks[2 * index], masks[2 * index + 1]
+            queue[queued + index] = place + trailing_zeros(bits)
+            bits &= bits - 1
+            masks[2 * kept], masks[2 * kept + 1] = place, bits
+            kept += bits != 0
+        queued, masked = queued + masked, kept
+    for index in range(queued):
+        place = queue[index] + 0
+        flip(code, state, side, place >> shift, place & ((1 << shift) - 1))
+
+
+@inline
+def half_iteration(code: Locator, state: FrameState, side: int, disagree: int, fail: int, most: int) -> None:
+    """Decode every row or every column. `most` bounds the magnitudes of the flips made so far."""
+    if len(state.tabulated):
+        failures, queued = _decode_by_table(code, state, side, disagree)
+    else:
+        failures, queued = _decode_any_code(code, state, side, disagree)
+    _apply(code, state, side, queued, _mask_failures(state, side, failures * (disagree != PLAIN), fail))
+    if disagree < most:
+        _apply(code, state, side, 0, _mask_overruled(code, state, side, disagree))
+
+
+@kernel
+def decode_frames(
+    code: Locator,
+    state: FrameState,
+    schedule: np.ndarray,
+    llrs: np.ndarray,
+    messages: np.ndarray,
+    outcomes: np.ndarray,
+) -> None:
+    """`schedule` holds (disagree, fail) for each half-iteration, as magnitude codes.
+
+    `outcomes` gets, for each frame, whether it reached a codeword and the half-iterations it ran.
+    """
+    for frame in range(len(llrs)):
+        load_frame(code, state, llrs[frame])
+        done = most = 0
+        while done < len(schedule) and not is_codeword(state):
+            disagree, fail = schedule[done, 0], schedule[done, 1]
+            half_iteration(code, state, done % 2, disagree, fail, most)
+            done, most = done + 1, disagree
+        outcomes[frame, 0], outcomes[frame, 1] = is_codeword(state), done
+        store_message(code, state, messages[frame])

@@ -1,0 +1,89 @@
+"""The product code and its encoder."""
+
+import functools
+
+import numpy as np
+
+from feclink._bytes import as_bits, copy_row, pack, with_slack
+from feclink._errors import InputError
+from feclink._jit import constant, kernel
+from feclink._simd import load, pointer, spread_bits, store
+from feclink.fec._bch import BchCode
+from feclink.fec._locator import byte_tables
+
+
+@kernel
+def _encode(
+    messages: np.ndarray,
+    words: np.ndarray,
+    parity_of_byte: np.ndarray,
+    taps: np.ndarray,
+    rows: np.ndarray,
+    row_bytes: np.ndarray,
+    width: tuple[int, ...],
+) -> None:
+    """A row is packed into one vector of 64-bit limbs, so one XOR advances every column's parity."""
+    k, n, limbs = messages.shape[1], len(rows) - 1, len(width)
+    table, packed, output = pointer(parity_of_byte), pointer(rows), pointer(words)
+    zeros = load(packed, n * limbs, width)
+    for frame in range(len(messages)):
+        for row in range(k):
+            store(packed, row * limbs, zeros)
+            copy_row(pointer(row_bytes), 8 * limbs * row, pointer(messages[frame, row]), 0, messages.shape[2])
+        for row in range(k):
+            parity, source = 0, pointer(row_bytes[row])
+            for byte in range(8 * limbs):
+                parity ^= table[256 * byte + source[byte]]
+            packed[row * limbs + k // 64] |= parity << (k % 64)
+            if k % 64 + n - k > 64:
+                packed[row * limbs + k // 64 + 1] = parity >> (64 - k % 64)
+        for row in range(k, n):
+            total, sources = zeros, pointer(taps[row - k])
+            for tap in range(taps.shape[1]):
+                total ^= load(packed, sources[tap], width)
+            store(packed, row * limbs, total)
+        for row in range(n):
+            for limb in range(limbs):
+                store(output, (frame * n + row) * n + 64 * limb, spread_bits(packed[row * limbs + limb]))
+
+
+class ProductCode:
+    """n x n words whose rows and columns are all codewords, with the message in the top left."""
+
+    def __init__(self, component: BchCode) -> None:
+        self.component = component
+        self.n, self.k = component.n, component.k
+        self.rate = (self.k / self.n) ** 2
+
+    def __repr__(self) -> str:
+        return f"ProductCode({self.component})"
+
+    def encode(self, messages: np.ndarray) -> np.ndarray:
+        """(frames, k, k) bits -> (frames, n, n) bits; one (k, k) frame gives one (n, n) word."""
+        bits = as_bits(messages, "message bits")
+        words = self._encode_packed(pack(self._frames(bits, self.k, "message bits")))
+        return words if bits.ndim == 3 else words[0]
+
+    def _frames(self, values: np.ndarray, size: int, what: str) -> np.ndarray:
+        if values.ndim not in (2, 3) or values.shape[-2:] != (size, size):
+            raise InputError(
+                f"the ({self.n},{self.k}) product code takes {what} of shape (frames, {size}, {size}), "
+                f"not {values.shape}; reshape them or choose their code"
+            )
+        return values.reshape(-1, size, size)
+
+    @functools.cached_property
+    def _tables(self) -> tuple[np.ndarray, np.ndarray]:
+        parity, limbs = self.component.parity_matrix.astype(np.int64), -(-self.n // 64)
+        # The rows that each parity row sums, padded with row n, which is always zero.
+        taps = np.sort(np.where(parity.T, np.arange(self.k), self.n), axis=1)[:, : parity.sum(axis=0).max()]
+        of_bit = parity @ (1 << np.arange(self.n - self.k))
+        of_bit = of_bit.astype(np.int32 if self.n - self.k < 32 else np.int64)
+        return byte_tables(of_bit, 8 * limbs), np.ascontiguousarray(taps * limbs, np.int32)
+
+    def _encode_packed(self, messages: np.ndarray) -> np.ndarray:
+        limbs = -(-self.n // 64)
+        words = with_slack((len(messages), self.n, self.n), np.uint8)
+        rows = np.zeros((self.n + 1, limbs), np.int64)
+        _encode(messages, words, *self._tables, rows, rows.view(np.uint8), constant(limbs))
+        return words
