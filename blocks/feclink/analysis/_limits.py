@@ -1,0 +1,98 @@
+"""Closed forms and bounds: uncoded BER, Shannon limits, thresholds and net coding gain."""
+
+import itertools
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from feclink._errors import require_choice, require_range
+from feclink._snr import check_snr, ebn0_from_esn0, noise_variance
+from feclink.fec import ProductCode
+from feclink.fec._evolution import Step, evolve, lowest_converging_ebn0
+from feclink.modem import Constellation
+
+_UNLIMITED_ITERATIONS = 2000  # more would move no threshold by 0.001 dB
+
+
+def _crossing(rising: Callable[[float], float], level: float) -> float:
+    from scipy.optimize import brentq
+
+    return float(brentq(lambda esn0_db: rising(esn0_db) - level, -60, 60, xtol=1e-6))
+
+
+def uncoded_ber(modulation: str, esn0_db: float) -> float:
+    """The exact BER of hard decisions over AWGN.
+
+    >>> round(uncoded_ber("bpsk", 0), 4)
+    0.0786
+    """
+    constellation = Constellation(modulation)
+    points, labels = constellation._axis
+    scale = abs(constellation._unit) / math.sqrt(2 * noise_variance(check_snr("esn0_db", esn0_db)))
+    total = 0.0
+    for sent, decided in itertools.permutations(range(len(points)), 2):
+        distance, is_outermost = abs(points[sent] - points[decided]), decided in (0, len(points) - 1)
+        inside = math.erfc((distance - 1) * scale) - (
+            0 if is_outermost else math.erfc((distance + 1) * scale)
+        )
+        total += inside / 2 * int((labels[sent] != labels[decided]).sum())
+    return total / labels.size
+
+
+def _soft_rate(modulation: str, esn0_db: float) -> float:
+    """The BICM capacity in bits per coded bit, by Gauss-Hermite quadrature."""
+    constellation = Constellation(modulation)
+    points, labels = constellation._axis
+    nodes, weights = np.polynomial.hermite_e.hermegauss(120)
+    received = points[:, None] * constellation._unit + math.sqrt(noise_variance(esn0_db)) * nodes
+    llrs = constellation.demap(received, esn0_db, "exact").reshape(*received.shape, -1)[
+        ..., : labels.shape[1]
+    ]
+    losses = np.logaddexp(0, llrs * (2.0 * labels[:, None] - 1)).mean(axis=(0, 2))
+    return 1 - float(losses @ weights / weights.sum()) / math.log(2)
+
+
+def _hard_rate(modulation: str, esn0_db: float) -> float:
+    p = max(uncoded_ber(modulation, esn0_db), 1e-300)
+    return 1 + p * math.log2(p) + (1 - p) * math.log2(1 - p)
+
+
+def shannon_limit(code_rate: float, modulation: str = "bpsk", decisions: str = "soft") -> float:
+    """The lowest Eb/N0 in dB at which a bit-interleaved code of this rate can work.
+
+    >>> round(shannon_limit(0.5), 2)
+    0.19
+    """
+    require_range("the code rate", code_rate, 0.001, 0.9999)
+    require_choice("kind of decisions", decisions, ("soft", "hard"))
+    rate = _soft_rate if decisions == "soft" else _hard_rate
+    return ebn0_from_esn0(
+        _crossing(lambda esn0_db: rate(modulation, esn0_db), code_rate), code_rate, modulation
+    )
+
+
+def net_coding_gain(ebn0_db: float, ber: float, modulation: str = "bpsk") -> float:
+    """How many dB less a code needs, if it reaches `ber` at `ebn0_db`, than the same modulation uncoded."""
+    require_range("the BER", ber, 1e-100, 0.4)
+    esn0_db = _crossing(lambda snr: -math.log(max(uncoded_ber(modulation, snr), 1e-300)), -math.log(ber))
+    return ebn0_from_esn0(esn0_db, 1, modulation) - ebn0_db
+
+
+def threshold(
+    code: ProductCode, modulation: str = "bpsk", decoder: str = "ibdd-cr", *, iterations: int | None = None
+) -> float:
+    """The lowest Eb/N0 in dB at which density evolution converges, if need be within `iterations`."""
+    if iterations is not None:
+        require_range("the number of iterations", iterations, 1, 100_000, whole=True)
+    return lowest_converging_ebn0(code, modulation, decoder, iterations or _UNLIMITED_ITERATIONS)
+
+
+def trajectory(
+    code: ProductCode, modulation: str, decoder: str, ebn0_db: float, *, iterations: int = 12
+) -> list[Step]:
+    """Density evolution by half-iteration: `x_in`, the three weights, and `x_out`."""
+    require_range("the number of iterations", iterations, 1, 100_000, whole=True)
+    return list(
+        itertools.islice(evolve(code, modulation, decoder, check_snr("ebn0_db", ebn0_db)), 2 * iterations)
+    )

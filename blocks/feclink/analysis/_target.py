@@ -1,0 +1,80 @@
+"""The search for the Eb/N0 that reaches a target BER. Each function depends on the points alone."""
+
+import math
+from typing import Any
+
+from feclink.analysis._results import Point
+
+_STEP_DB = 0.01
+_FIRST_STEP_DB = 0.05
+_SEARCHED_DB = -10, 50
+
+
+def _log_ber(point: Point) -> float:
+    return math.log10(point.counts.bit_errors / point.counts.bits) if point.counts.bit_errors else -math.inf
+
+
+def _split(points: list[Point], target: float) -> tuple[list[Point], Point | None]:
+    """The points with a BER above the target, by SNR, and the point that follows the last of them."""
+    ordered = sorted(points, key=lambda point: point.ebn0_db)
+    above = [point for point in ordered if _log_ber(point) > math.log10(target)]
+    return above, next((p for p in ordered if not above or p.ebn0_db > above[-1].ebn0_db), None)
+
+
+def _crossing(above: Point, below: Point, target: float) -> float:
+    """The share of the way from one point to the other at which the log BER meets the target."""
+    return (_log_ber(above) - math.log10(target)) / (_log_ber(above) - _log_ber(below))
+
+
+def next_ebn0(points: list[Point], target: float, min_frame_errors: int) -> float | None:
+    """Where to simulate next, or None once two close points enclose the target."""
+    above, below = _split(points, target)
+    if not above:
+        assert below
+        guess = below.ebn0_db - _FIRST_STEP_DB * 2 ** len(points)
+    elif not below:
+        last, step = above[-1], _FIRST_STEP_DB
+        if len(above) > 1:
+            # Overshooting is costly and the curve steepens, so aim only halfway there.
+            stride, fall = last.ebn0_db - above[-2].ebn0_db, _log_ber(above[-2]) - _log_ber(last)
+            wanted = max((_log_ber(last) - math.log10(target)) / 2, 0.35)
+            step = min(2 * stride, stride * wanted / fall) if fall > 0 else 2 * stride
+        guess = last.ebn0_db + max(step, _STEP_DB)
+    else:
+        last, gap = above[-1], below.ebn0_db - above[-1].ebn0_db
+        trusted = below.counts.frame_errors >= min_frame_errors
+        if gap < 1.6 * _STEP_DB or (trusted and _log_ber(last) - _log_ber(below) < 1):
+            return None
+        share = _crossing(last, below, target) if below.counts.bit_errors else 0.5
+        guess = last.ebn0_db + min(max(share * gap, _STEP_DB), gap - _STEP_DB)
+    guess = round(guess, 2)
+    is_new = all(point.ebn0_db != guess for point in points)
+    return guess if is_new and _SEARCHED_DB[0] <= guess <= _SEARCHED_DB[1] else None
+
+
+def estimate(points: list[Point], target: float) -> dict[str, Any]:
+    """Interpolate the log BER, and turn the two points' intervals into dB by the curve's slope."""
+    above, below = _split(points, target)
+    if not (above and below and below.counts.bit_errors):
+        known = below and below.counts.rates()["ber_interval"][1] < target
+        interval = above[-1].ebn0_db if above else None, below.ebn0_db if below and known else None
+        return {"ebn0_db": None, "ebn0_interval_db": interval, "frame_errors": 0}
+    last, share = above[-1], _crossing(above[-1], below, target)
+    # Two neighbours alone can give a slope that is mostly noise.
+    far = next((point for point in reversed(above) if _log_ber(point) - _log_ber(below) >= 1), above[0])
+    db_per_decade = (below.ebn0_db - far.ebn0_db) / (_log_ber(far) - _log_ber(below))
+    ebn0_db = last.ebn0_db + share * (below.ebn0_db - last.ebn0_db)
+
+    def bound(side: int) -> float:
+        decades = (math.log10(p.counts.rates()["ber_interval"][side]) - _log_ber(p) for p in (last, below))
+        return round(
+            ebn0_db
+            + db_per_decade * math.fsum(w * d for w, d in zip((1 - share, share), decades, strict=True)),
+            4,
+        )
+
+    return {
+        "ebn0_db": round(ebn0_db, 4),
+        "ebn0_interval_db": (bound(0), bound(1)),
+        "frame_errors": min(last.counts.frame_errors, below.counts.frame_errors),
+    }

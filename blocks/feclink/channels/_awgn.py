@@ -1,0 +1,72 @@
+"""The AWGN channel block."""
+
+import math
+
+import numpy as np
+
+from feclink._errors import InputError
+from feclink._random import NOISE, check_seed
+from feclink._snr import check_snr, esn0_from_ebn0, noise_variance
+from feclink.channels._noise import add_gaussian
+from feclink.runtime._block import Block
+from feclink.runtime._ports import SYMBOLS, Port
+
+_PURPOSES_PER_STAGE = 16
+
+
+class AwgnChannel(Block):
+    """Adds Gaussian noise of variance N0/2 per real dimension, a function of (seed, frame number).
+
+    Give one SNR. `ebn0_db` takes the code rate and the modulation from the stream, and `seed`
+    defaults to the stream's. The batch's labels tell the demapper and the meters the SNR.
+    """
+
+    takes = gives = SYMBOLS
+    stateless, _heavy, _compiled = True, False, True
+    settable = ("ebn0_db", "esn0_db")
+
+    def __init__(
+        self, *, esn0_db: float | None = None, ebn0_db: float | None = None, seed: int | None = None
+    ):
+        if (esn0_db is None) == (ebn0_db is None):
+            raise InputError("give the channel either esn0_db or ebn0_db")
+        self.seed = None if seed is None else check_seed(seed)
+        self._offset_db: float | None = None  # Es/N0 - Eb/N0
+        self._set(*(("ebn0_db", ebn0_db) if esn0_db is None else ("esn0_db", esn0_db)))
+
+    def _set(self, unit: str, decibels: float | None) -> None:
+        if unit == "ebn0_db" and self._inputs and self._offset_db is None:
+            raise InputError("Eb/N0 needs a mapper upstream, to say how many bits a symbol has; give esn0_db")
+        self._snr = unit, check_snr(unit, decibels)  # type: ignore[arg-type]
+
+    def _in(self, wanted: str) -> float | None:
+        unit, decibels = self._snr
+        if unit == wanted or self._offset_db is None:
+            return decibels if unit == wanted else None
+        return round(decibels + (self._offset_db if wanted == "esn0_db" else -self._offset_db), 10)
+
+    esn0_db = property(lambda self: self._in("esn0_db"), lambda self, value: self._set("esn0_db", value))
+    ebn0_db = property(lambda self: self._in("ebn0_db"), lambda self, value: self._set("ebn0_db", value))
+
+    def configure(self, *inputs: Port) -> Port:
+        notes = inputs[0].notes
+        if inputs[0].dtype not in ("float32", "complex64"):
+            raise InputError(f"symbols must be float32 or complex64, not {inputs[0].dtype}")
+        if "modulation" in notes:
+            self._offset_db = esn0_from_ebn0(0, notes.get("code_rate", 1), notes["modulation"])
+        self._set(*self._snr)
+        self._seed = check_seed(notes.get("seed", 1)) if self.seed is None else self.seed
+        # A second channel in series must not add the same noise again.
+        self._stage = check_seed(notes.get("noise_stages", 0))
+        return SYMBOLS.of(noise_stages=self._stage + 1)
+
+    def process(self, symbols: np.ndarray) -> np.ndarray:
+        batch, variance = self.batch, noise_variance(self.esn0_db)
+        earlier = batch.number("esn0_db") if self._stage else None
+        added_db = 0 if earlier is None else 10 * math.log10(1 + noise_variance(earlier) / variance)
+        batch.labels["esn0_db"] = self.esn0_db - added_db
+        if self._offset_db is not None:
+            batch.labels["ebn0_db"] = self.ebn0_db - added_db
+        return add_gaussian(
+            symbols, variance, self._seed, batch.first, NOISE + _PURPOSES_PER_STAGE * self._stage
+        )

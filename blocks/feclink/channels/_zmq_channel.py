@@ -1,0 +1,46 @@
+"""A channel that lives in another program."""
+
+import numpy as np
+
+from feclink.runtime._block import RoundTrip
+from feclink.runtime._ports import SYMBOLS, Port
+from feclink.runtime._security import Security
+from feclink.runtime._zmq_blocks import ZmqSink, ZmqSource
+
+
+class _Return(ZmqSource):
+    sink: ZmqSink
+
+    def configure(self, *inputs: Port) -> Port:
+        sent = self.sink._inputs[0]
+        # The far side may add noise stages of its own; all else must come back as it left.
+        notes = {name: value for name, value in sent.notes.items() if name != "noise_stages"}
+        self._port = Port(sent.kind, sent.shape, sent.dtype, notes)
+        return self._port
+
+    def process(self) -> np.ndarray | None:
+        frames = super().process()
+        if frames is None:  # if the far side fell silent, what it kept counts as lost
+            self.batch.first = self._next = max(self.batch.first, self.sink.batch.end)
+        return frames
+
+
+class ZmqChannel(RoundTrip):
+    """Sends symbols to `send_to`, and takes them back from `receive_from`.
+
+    At the other end is `feclink channel`, or any flowgraph from a ZmqSource to a ZmqSink.
+    """
+
+    takes = gives = SYMBOLS
+
+    def __init__(
+        self,
+        send_to: str,
+        receive_from: str,
+        *,
+        timeout: float | None = None,
+        security: Security | None = None,
+    ) -> None:
+        self.outward = sink = ZmqSink(send_to, timeout=timeout, security=security)
+        self.back = source = _Return(receive_from, timeout=timeout, security=security)
+        sink.takes, source.sink = SYMBOLS, sink

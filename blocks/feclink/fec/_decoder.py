@@ -1,0 +1,131 @@
+"""The one interface of the product decoders."""
+
+import functools
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from feclink._bytes import as_bits, pack, unpack, with_slack
+from feclink._errors import InputError, require_choice, require_range
+from feclink._llr8 import compress, threshold_codes
+from feclink._snr import bits_per_symbol
+from feclink.fec._anchor_kernel import decode_with_anchors, new_anchors
+from feclink.fec._design import DITHERED, SOFT_DECODERS, design_table, tuned_table
+from feclink.fec._extrinsic_kernel import decode_extrinsically
+from feclink.fec._frame_state import FrameState, new_state
+from feclink.fec._ibdd_kernel import PLAIN, decode_frames
+from feclink.fec._ideal_kernel import decode_ideally
+from feclink.fec._product import ProductCode
+from feclink.fec._table import MAX_ITERATIONS, CombiningTable
+
+DECODERS = ("ibdd-cr", DITHERED, "ibdd-sr", "ibdd", "ideal-ibdd", "anchor", "ibdd-cr-extrinsic")
+_thread = threading.local()
+
+
+class Decoding(NamedTuple):
+    """The message bits, and for each frame whether it reached a codeword and in how many iterations."""
+
+    bits: np.ndarray
+    converged: np.ndarray
+    iterations: np.ndarray
+
+
+def _workspace(code: ProductCode) -> FrameState:
+    """Kernels release the GIL, so each thread decodes in memory of its own."""
+    locator = code.component._locator
+    if getattr(_thread, "locator", None) is not locator:
+        _thread.locator, _thread.state = locator, new_state(locator)
+    return _thread.state
+
+
+class Decoder:
+    """A product decoder, by its name in DECODERS.
+
+    A soft decoder runs `soft_iterations` with its table, then `plain_iterations` of iBDD; the others
+    run the sum of the two. The table is designed for `modulation`, unless `table` gives one.
+
+    >>> from feclink.fec import BchCode
+    >>> llrs = np.full((1, 31, 31), 4.0)
+    >>> llrs[0, 2, :5] = -1
+    >>> decoding = Decoder(ProductCode(BchCode(31, 21))).decode(llrs)
+    >>> int(decoding.bits.sum()), decoding.converged.tolist()
+    (0, [True])
+    """
+
+    def __init__(
+        self,
+        code: ProductCode,
+        name: str = "ibdd-cr",
+        *,
+        modulation: str = "bpsk",
+        soft_iterations: int = 10,
+        plain_iterations: int = 2,
+        table: CombiningTable | None = None,
+        separate_columns: bool = False,
+    ) -> None:
+        require_choice("decoder", name, DECODERS)
+        bits_per_symbol(modulation)
+        require_range("the number of soft iterations", soft_iterations, 0, MAX_ITERATIONS, whole=True)
+        require_range("the number of plain iterations", plain_iterations, 0, MAX_ITERATIONS, whole=True)
+        if table and name not in SOFT_DECODERS:
+            raise InputError(f"{name} uses no table; choose one of {', '.join(SOFT_DECODERS)}")
+        if table and (made_for := table.about.get("code", f"{code.n},{code.k}")) != f"{code.n},{code.k}":
+            raise InputError(f"the table is for the code {made_for}, not {code.n},{code.k}; choose that code")
+        if name == DITHERED and not separate_columns:
+            table = table or tuned_table(code, soft_iterations)
+        if name in SOFT_DECODERS and not table:
+            table = design_table(
+                code, modulation, name, iterations=soft_iterations, separate_columns=separate_columns
+            )
+        self.code, self.name, self.table = code, name, table
+        self.iterations = (table.iterations if table else soft_iterations) + plain_iterations
+
+    @functools.cached_property
+    def _schedule(self) -> np.ndarray:
+        schedule = np.full((2 * self.iterations, 2), (PLAIN, 0), np.int64)
+        if self.table:
+            weights = np.array([self.table.disagree, self.table.fail]).T
+            schedule[: len(weights)] = threshold_codes(weights)
+        return schedule
+
+    def decode(self, llrs: np.ndarray, sent: np.ndarray | None = None) -> Decoding:
+        """(frames, n, n) LLRs, positive for 0 -> (frames, k, k) bits. Only ideal-ibdd reads `sent` words."""
+        values, code = np.asarray(llrs), self.code
+        frames = code._frames(values, code.n, "LLRs")
+        if values.dtype.kind not in "fi":
+            raise InputError(
+                f"LLRs must be signed real numbers, not {values.dtype}; for bits, give 4 - 8 * bits"
+            )
+        if not np.isfinite(frames).all():
+            where = np.argwhere(~np.isfinite(values))[0].tolist()
+            raise InputError(
+                f"LLRs must be finite, but the one at {where} is {values[tuple(where)]}; clip them"
+            )
+        if sent is not None:
+            sent = code._frames(as_bits(sent, "the sent words"), code.n, "sent words")
+            if len(sent) != len(frames):
+                raise InputError(f"there are {len(sent)} sent words for {len(frames)} frames of LLRs")
+        # Adding zero turns -0.0 into 0.0, so that an erased bit is 0 whatever its sign bit.
+        packed, converged, iterations = self._decode_compact(compress(frames.clip(-100, 100) + 0.0), sent)
+        decoding = Decoding(unpack(packed, code.k), converged, iterations)
+        return decoding if values.ndim == 3 else Decoding(*(part[0] for part in decoding))
+
+    def _decode_compact(self, llrs: np.ndarray, sent: np.ndarray | None = None) -> Decoding:
+        """One-byte LLRs in, packed bits out."""
+        code, halves = self.code, 2 * self.iterations
+        shared = code.component._locator, _workspace(code)
+        messages = with_slack((len(llrs), code.k, -(-code.k // 8)), np.uint8)
+        outcomes = np.empty((len(llrs), 2), np.int64)
+        llrs = np.require(llrs, requirements="CW")
+        if self.name == "ideal-ibdd":
+            if sent is None:
+                raise InputError("ideal-ibdd looks at the sent words; give them, or choose another decoder")
+            decode_ideally(*shared, halves, llrs ^ -sent.view(np.int8), messages, outcomes)
+            messages ^= pack(sent[:, : code.k, : code.k])
+        elif self.name == "anchor":
+            decode_with_anchors(*shared, new_anchors(code.n), halves, llrs, messages, outcomes)
+        else:
+            run = decode_extrinsically if self.name == "ibdd-cr-extrinsic" else decode_frames
+            run(*shared, self._schedule, llrs, messages, outcomes)
+        return Decoding(messages, outcomes[:, 0] != 0, (outcomes[:, 1] + 1) >> 1)

@@ -1,0 +1,97 @@
+"""Combining tables from density evolution, from the dither rule, and from tuning."""
+
+import functools
+import itertools
+import statistics
+from dataclasses import replace
+from pathlib import Path
+
+from feclink._errors import require_choice, require_range
+from feclink._snr import esn0_from_ebn0
+from feclink.fec._bch import BchCode
+from feclink.fec._evolution import LlrMixture, evolve, lowest_converging_ebn0
+from feclink.fec._product import ProductCode
+from feclink.fec._table import MAX_ITERATIONS, CombiningTable
+
+DITHERED = "ibdd-cr-dithered"
+SOFT_DECODERS = ("ibdd-cr", DITHERED, "ibdd-sr", "ibdd-cr-extrinsic")
+_DESIGN_ITERATIONS = 12
+_LARGEST_WEIGHT = 30.0  # what one-byte LLRs can still tell apart
+_DITHER_STEP = 0.8  # of the paper's median `fail`
+_TUNED = Path(__file__).parent / "tuned"
+
+
+def design_table(
+    code: ProductCode,
+    modulation: str = "bpsk",
+    decoder: str = "ibdd-cr",
+    *,
+    iterations: int = 10,
+    separate_columns: bool = False,
+) -> CombiningTable:
+    """The table of a soft decoder, which serves at every SNR.
+
+    It is the start of density evolution at the lowest Eb/N0 that converges in 12 iterations (or two
+    more than the table has). Designed any higher, `fail` outgrows real frames and ruins them.
+    The columns use the rows' weights unless `separate_columns` is set. For the dithered decoder
+    this gives the rule's table, in which `fail` cycles through 0, f and 2f.
+    """
+    require_choice("decoder with a table", decoder, SOFT_DECODERS)
+    require_range("the number of soft iterations", iterations, 0, MAX_ITERATIONS, whole=True)
+    return _design(code.n, code.k, modulation, decoder, int(iterations), bool(separate_columns))
+
+
+@functools.lru_cache(maxsize=64)
+def _design(n: int, k: int, modulation: str, decoder: str, iterations: int, separate: bool) -> CombiningTable:
+    code, analysed = ProductCode(BchCode(n, k)), "ibdd-sr" if decoder == "ibdd-sr" else "ibdd-cr"
+    ebn0_db = lowest_converging_ebn0(code, modulation, analysed, max(_DESIGN_ITERATIONS, iterations + 2))
+    steps = list(itertools.islice(evolve(code, modulation, analysed, ebn0_db), 2 * iterations))
+    steps = steps if separate else [step for step in steps[::2] for _ in range(2)]
+    weakest = _magnitude_holding(
+        code, LlrMixture.of(modulation, esn0_from_ebn0(ebn0_db, code.rate, modulation))
+    )
+
+    def clipped(weight: float, most: float = _LARGEST_WEIGHT) -> float:
+        return round(min(max(weight, 0), most), 4)
+
+    table = CombiningTable(
+        tuple(clipped(step.agree) for step in steps),
+        tuple(clipped(step.disagree) for step in steps),
+        tuple(clipped(step.fail, weakest) for step in steps),
+        {
+            "code": f"{n},{k}",
+            "modulation": modulation,
+            "decoder": decoder,
+            "design_ebn0_db": round(ebn0_db, 3),
+        },
+    )
+    if decoder == DITHERED and steps:
+        step = _DITHER_STEP * statistics.median(table.fail)
+        return replace(table, fail=tuple(clipped(half % 3 * step) for half in range(len(steps))))
+    return table
+
+
+def _magnitude_holding(code: ProductCode, llrs: LlrMixture) -> float:
+    """The magnitude below which a word has 2t + 1 bits on average: flipping more only does harm.
+
+    This bounds `fail` for short codes, whose evolution can end well before the table does.
+    """
+    magnitudes = (step / 100 for step in range(1, 3000))
+    enough = (2 * code.component.t + 1) / code.n
+    return next((m for m in magnitudes if llrs.below(m) - llrs.below(-m) > enough), _LARGEST_WEIGHT)
+
+
+def tuned_table(code: ProductCode, iterations: int, matched_bits: int | None = None) -> CombiningTable | None:
+    """The shipped table of the dithered decoder, if this code and budget have one.
+
+    At a given raw error rate, the weak LLRs of all modulations are distributed alike, so one table
+    serves them all. A matched quantizer of few bits may have a table of its own.
+    """
+    stem = f"{code.n}-{code.k}"
+    for path in _TUNED / f"{stem}-{matched_bits}bit.json", _TUNED / f"{stem}.json":
+        if path.is_file() and (table := _load(path)).iterations == iterations:
+            return table
+    return None
+
+
+_load = functools.cache(CombiningTable.load)

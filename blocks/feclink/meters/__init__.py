@@ -1,0 +1,17 @@
+"""Sources, sinks, meters, and the views of a running link."""
+
+from feclink.meters._ber_sink import BerReport, BerSink
+from feclink.meters._file_blocks import FileSink, FileSource
+from feclink.meters._sources import BitSource, PreFecMeter, SentBits
+from feclink.meters._throttle import Throttle
+
+__all__ = [
+    "BerReport",
+    "BerSink",
+    "BitSource",
+    "FileSink",
+    "FileSource",
+    "PreFecMeter",
+    "SentBits",
+    "Throttle",
+]

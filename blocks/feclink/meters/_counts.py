@@ -1,0 +1,90 @@
+"""Error counts, and the rates that follow from them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from feclink.meters._confidence import ber_interval
+
+_ASSUMED_BURST = 0.02  # of a frame: the raw BER at which these codes start to fail
+
+
+@dataclass(frozen=True)
+class Counts:
+    """Sums over frames, so that the counts of two runs add."""
+
+    frames: int = 0
+    bits: int = 0
+    bit_errors: int = 0
+    frame_errors: int = 0
+    squared_errors: int = 0
+    worst_frame: int = 0  # its bit errors; a maximum, not a sum
+    pre_fec_bits: int = 0
+    pre_fec_errors: int = 0
+    pre_fec_squared_errors: int = 0
+    frames_not_converged: int = 0
+    iterations: int = 0
+
+    @classmethod
+    def of(
+        cls, errors: np.ndarray, frame_bits: int, tags: Mapping[str, np.ndarray], coded_bits: int
+    ) -> "Counts":
+        """From each frame's bit errors, and what the pre-FEC meter and the decoder said of it."""
+        raw = tags.get("pre_fec_errors", errors[:0])
+        return cls(
+            len(errors),
+            len(errors) * frame_bits,
+            int(errors.sum()),
+            int(np.count_nonzero(errors)),
+            int(errors @ errors),
+            int(errors.max(initial=0)),
+            len(raw) * coded_bits,
+            int(raw.sum()),
+            int(raw @ raw),
+            len(errors) - int(np.count_nonzero(tags["converged"])) if "converged" in tags else 0,
+            int(tags["iterations"].sum()) if "iterations" in tags else 0,
+        )
+
+    def __add__(self, other: "Counts") -> "Counts":
+        sums = {name: getattr(self, name) + getattr(other, name) for name in COUNT_NAMES}
+        return Counts(**sums | {"worst_frame": max(self.worst_frame, other.worst_frame)})
+
+    def _burst(self) -> float:
+        """The size to allow for a bad frame not yet seen.
+
+        Failures range from a few bits to most of the raw errors. Until there are many, assume the latter.
+        """
+        raw = self.pre_fec_errors / self.pre_fec_bits if self.pre_fec_errors else 0
+        unseen = max(raw, _ASSUMED_BURST) * self.bits / self.frames if self.frames else 1
+        return max(self.worst_frame, unseen / (1 + self.frame_errors), 1)
+
+    def rates(self, independent_share: float = 1) -> dict[str, Any]:
+        """The counts with their rates and intervals. If only a share of the frames is independent,
+        the intervals are those of that many frames."""
+
+        def interval(bits: int, errors: int, squares: int, burst: float) -> tuple[float, float] | None:
+            if not bits:
+                return None
+            frames, errors_seen, squares_seen = (
+                n * independent_share for n in (self.frames, errors, squares)
+            )
+            return ber_interval(frames, bits // self.frames, errors_seen, squares_seen, burst)
+
+        def ratio(part: int, whole: int) -> float | None:
+            return part / whole if whole else None
+
+        return {name: getattr(self, name) for name in COUNT_NAMES} | {
+            "ber": ratio(self.bit_errors, self.bits),
+            "ber_interval": interval(self.bits, self.bit_errors, self.squared_errors, self._burst()),
+            "fer": ratio(self.frame_errors, self.frames),
+            "pre_fec_ber": ratio(self.pre_fec_errors, self.pre_fec_bits),
+            "pre_fec_ber_interval": interval(
+                self.pre_fec_bits, self.pre_fec_errors, self.pre_fec_squared_errors, 1
+            ),
+            "mean_iterations": ratio(self.iterations, self.frames),
+        }
+
+
+COUNT_NAMES = tuple(field.name for field in fields(Counts))

@@ -1,0 +1,127 @@
+"""A file as the payload.
+
+Each frame holds the file's length, the next bytes, and a CRC-32 of both and the frame's number. It
+is scrambled, since a file's bits are seldom uniform and the SNR assumes that the symbols are.
+"""
+
+import math
+import struct
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from feclink._bytes import pack, unpack
+from feclink._errors import InputError
+from feclink._files import require_file, require_writable
+from feclink._random import FRAMING, random_words
+from feclink.meters._sources import frame_shape
+from feclink.runtime._block import Block
+from feclink.runtime._ports import BITS, Port
+
+_LENGTH, _CRC = struct.Struct("<Q"), struct.Struct("<I")
+
+
+def _capacity(frame_bits: int) -> int:
+    if (capacity := frame_bits // 8 - _LENGTH.size - _CRC.size) < 1:
+        raise InputError(f"a frame of {frame_bits} bits is too small to carry a file; choose a longer code")
+    return capacity
+
+
+def _scrambled(frames: np.ndarray, first: int) -> np.ndarray:
+    size = frames.shape[1]
+    return frames ^ random_words(0, FRAMING, first, len(frames), -(-size // 8)).view(np.uint8)[:, :size]
+
+
+class FileSource(Block):
+    """Sends a file in (k, k) frames."""
+
+    _file: BinaryIO | None = None
+
+    def __init__(self, path: str | Path, k: int | tuple[int, ...]) -> None:
+        self.path, self._shape = require_file(path), frame_shape(k)
+        self._capacity = _capacity(math.prod(self._shape))
+        self.gives = BITS.of(self._shape, payload="file")
+
+    def start(self) -> None:
+        self._file, self._length = self.path.open("rb"), self.path.stat().st_size
+        self._frames = max(1, -(-self._length // self._capacity))
+
+    def _progress(self) -> float:
+        return self.batch.end / self._frames
+
+    def process(self) -> np.ndarray | None:
+        assert self._file
+        first, bits, frames = self.batch.first, math.prod(self._shape), []
+        self._file.seek(first * self._capacity)
+        for number in range(first, min(self.batch.end, self._frames)):
+            data = self._file.read(wanted := min(self._capacity, self._length - number * self._capacity))
+            if len(data) < wanted:
+                raise InputError(f"{self.path} became shorter while it was being sent; send it again")
+            body = _LENGTH.pack(self._length) + data.ljust(self._capacity, b"\0")
+            frames.append((body + _CRC.pack(zlib.crc32(body, number % 2**32))).ljust(-(-bits // 8), b"\0"))
+        if not frames:
+            return None
+        packed = np.frombuffer(b"".join(frames), np.uint8).reshape(len(frames), -1)
+        return unpack(_scrambled(packed, first), bits).reshape(len(frames), *self._shape)
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close()
+
+
+@dataclass(frozen=True)
+class FileReport:
+    intact: bool
+    file_bytes: int | None
+    frames_damaged: int
+    frames_missing: int
+
+
+class FileSink(Block):
+    """Writes what a FileSource sent. Damaged frames are written as they came, and missing ones as zeros."""
+
+    takes = BITS
+    _file: BinaryIO | None = None
+    _length: int | None = None
+    _good = _damaged = _next = 0
+
+    def __init__(self, path: str | Path, *, overwrite: bool = False) -> None:
+        self.path, self._overwrite = require_writable(path, overwrite), overwrite
+
+    def configure(self, *inputs: Port) -> None:
+        if inputs[0].notes.get("payload", "file") != "file":
+            raise InputError("a FileSink takes only the frames of a FileSource")
+        self._capacity = _capacity(inputs[0].size)
+
+    def start(self) -> None:
+        require_writable(self.path, self._overwrite)
+        self._file, self._length, self._good, self._damaged, self._next = None, None, 0, 0, 0
+
+    def process(self, bits: np.ndarray) -> None:
+        self._file = self._file or self.path.open("wb")  # not before there is something to replace it with
+        frames = _scrambled(pack(bits.reshape(len(bits), -1)), self.batch.first)
+        self._file.seek(self.batch.first * self._capacity)
+        for number, frame in enumerate(frames, self.batch.first):
+            body = frame[: _LENGTH.size + self._capacity].tobytes()
+            if _CRC.unpack_from(frame, len(body))[0] == zlib.crc32(body, number % 2**32):
+                self._length, self._good = _LENGTH.unpack_from(body)[0], self._good + 1
+            else:
+                self._damaged += 1
+            self._file.write(body[_LENGTH.size :])
+        self._next = self.batch.end
+
+    def close(self) -> None:
+        if self._file:
+            with self._file:
+                if self._length is not None and self._length < self._file.tell():
+                    self._file.truncate(self._length)
+
+    def report(self) -> FileReport:
+        frames = self._next if self._length is None else max(1, -(-self._length // self._capacity))
+        missing = frames - self._good - self._damaged
+        return FileReport(
+            self._length is not None and self._good == frames, self._length, self._damaged, missing
+        )

@@ -1,0 +1,93 @@
+"""Seeded random bits, and the meter that compares LLRs with what was sent."""
+
+import numpy as np
+
+from feclink._errors import InputError, require_range
+from feclink._llr8 import compress
+from feclink._random import check_seed
+from feclink.meters._payload import payload, sign_errors
+from feclink.runtime._block import Block
+from feclink.runtime._ports import ANY, BITS, LLRS, Port, compactly
+
+
+def frame_shape(k: int | tuple[int, ...]) -> tuple[int, ...]:
+    shape = k if isinstance(k, tuple) else (k, k)
+    for size in shape or (0,):
+        require_range("each side of a frame", size, 1, 2**24, whole=True)
+    return shape
+
+
+class BitSource(Block):
+    """Random (k, k) frames, each a function of (seed, frame number). `k` may also be a shape.
+
+    It ends after `frames`, if given.
+    """
+
+    stateless = True
+
+    def __init__(
+        self, k: int | tuple[int, ...], *, seed: int = 1, frames: int | None = None, first_frame: int = 0
+    ):
+        if frames is not None:
+            require_range("the number of frames", frames, 1, 2**53, whole=True)
+        require_range("first_frame", first_frame, 0, 2**53, whole=True)
+        self.seed, self.frames, self._shape = check_seed(seed), frames, frame_shape(k)
+        self._first = self._start = first_frame
+        self.gives = compactly(BITS.of(self._shape, seed=self.seed, payload="random"))
+
+    def _warm_up(self) -> None:
+        payload(self._shape, self.seed, 0, 1)
+
+    def _seek(self, frame: int) -> int:
+        self._start = max(frame, self._first)
+        self.batch = self.batch.renumbered(self._start, 0)
+        return self._start
+
+    def _progress(self) -> float | None:
+        return None if self.frames is None else (self.batch.end - self._start) / self.frames
+
+    def process(self) -> np.ndarray | None:
+        batch = self.batch
+        batch.first = max(batch.first, self._start)
+        if self._first:
+            batch.labels["first_frame"] = self._first
+        count = (
+            batch.count if self.frames is None else min(batch.count, self._start + self.frames - batch.first)
+        )
+        return payload(self._shape, self.seed, batch.first, count) if count > 0 else None
+
+
+class SentBits(Block):
+    """Regenerates what a BitSource of this shape and seed sent, for each frame of any stream."""
+
+    takes = compactly(ANY, None)
+    stateless, _heavy, _compiled = True, False, True
+
+    def __init__(self, k: int | tuple[int, ...], *, seed: int = 1) -> None:
+        self.seed, self._shape = check_seed(seed), frame_shape(k)
+        self.gives = compactly(BITS.of(self._shape))
+
+    def process(self, frames: np.ndarray) -> np.ndarray:
+        return payload(self._shape, self.seed, self.batch.first, len(frames))
+
+
+class PreFecMeter(Block):
+    """Joins LLRs with the coded bits that were sent, and passes the LLRs on.
+
+    It tags each frame with `pre_fec_errors`, which the BerSink downstream turns into `pre_fec_ber`.
+    """
+
+    takes = compactly(LLRS, None), BITS
+    stateless, _heavy, _compiled = True, False, True
+
+    def configure(self, *inputs: Port) -> Port:
+        llrs, bits = inputs
+        if llrs.shape != bits.shape:
+            raise InputError(f"the LLRs have shape {llrs.shape} and the sent bits {bits.shape}")
+        return compactly(LLRS.of(pre_fec_bits=llrs.size), None)
+
+    def process(self, llrs: np.ndarray, sent: np.ndarray) -> np.ndarray:
+        self.batch.tags["pre_fec_errors"] = sign_errors(
+            llrs if self._inputs[0].compact else compress(llrs), sent
+        )
+        return llrs

@@ -1,0 +1,27 @@
+"""Readings as short text, the same in every view."""
+
+from collections.abc import Mapping
+from typing import Any
+
+
+def bit_rate(bps: float | None) -> str:
+    if bps is None:
+        return "-"
+    scale, prefix = next((pair for pair in ((1e9, "G"), (1e6, "M"), (1e3, "k")) if bps >= pair[0]), (1, ""))
+    return f"{bps / scale:.4g} {prefix}b/s"
+
+
+def error_rate(reading: Mapping[str, Any], name: str = "ber") -> tuple[str, str]:
+    """The rate and its interval. No errors shows as an upper bound, never as a rate."""
+    if reading.get(name) is None:
+        return "-", ""
+    low, high = reading[f"{name}_interval"]
+    if not reading[name]:
+        return f"< {high:.1e}", "95% bound, no errors"
+    return f"{reading[name]:.3e}", f"95%: {low:.2e} to {high:.2e}"
+
+
+def settings(reading: Mapping[str, Any]) -> str:
+    names = {"ebn0_db": "Eb/N0", "esn0_db": "Es/N0"}
+    parts = [f"{text} {reading[key]:.2f} dB" for key, text in names.items() if reading.get(key) is not None]
+    return ", ".join(filter(None, [reading.get("decoder"), *parts]))

@@ -1,0 +1,97 @@
+"""Real-time pacing."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from feclink._errors import require_choice, require_range
+from feclink.runtime._block import Block
+from feclink.runtime._ports import ANY, Port, compactly
+
+POLICIES = ("wait", "drop")
+_BATCH_SECONDS = 0.003  # a batch's first frame waits this long for its last
+_CATCH_UP_SECONDS = 0.5  # a longer backlog is forgiven, so that no long burst follows a stall
+
+
+@dataclass(frozen=True)
+class ThrottleReport:
+    frames_sent: int
+    frames_dropped: int
+    sent_bps: float | None
+
+
+class Throttle(Block):
+    """Releases frames evenly at `rate_bps` values a second; None is full speed.
+
+    Each frame is tagged with the time at which it was `due`, from which a BerSink measures latency.
+    If the graph falls behind, the policy `wait` slows the source. With `drop`, a source that cannot
+    wait, frames that are more than half of `deadline` seconds late are dropped and counted.
+    """
+
+    takes = gives = compactly(ANY, None)
+    settable = ("rate_bps",)
+
+    def __init__(self, rate_bps: float | None, *, policy: str = "wait", deadline: float = 0.02) -> None:
+        require_choice("policy for late frames", policy, POLICIES)
+        require_range("the deadline in seconds", deadline, 1e-5, 1e6)
+        self.rate_bps, self.policy, self.deadline = rate_bps, policy, deadline
+        self.start()
+
+    @property
+    def rate_bps(self) -> float | None:
+        return self._rate_bps
+
+    @rate_bps.setter
+    def rate_bps(self, rate: float | None) -> None:
+        if rate is not None:
+            require_range("the rate in bit/s", rate, 1e-3, 1e15)
+        self._rate_bps = rate
+        self._due: float | None = None
+
+    def configure(self, *inputs: Port) -> Port | None:
+        self._frame_bits = inputs[0].size
+        return self.gives
+
+    def start(self) -> None:
+        self._due, self._sent, self._dropped, self._released_at = None, 0, 0, 0.0
+
+    def _batch_limit(self) -> int | None:
+        if self._rate_bps is None:
+            return None
+        backlog = 0 if self._due is None else max(0, self._signals.clock() - self._due)
+        return max(1, int((_BATCH_SECONDS + backlog) * self._rate_bps / self._frame_bits))
+
+    def _sleep_until(self, due: float) -> None:
+        signals = self._signals
+        with self._idle():
+            # A live change or a stop must not wait out a frame that lasts minutes.
+            while (left := due - signals.clock()) > 0 and not signals.stopping.wait(min(left, 0.05)):
+                if signals.epoch != self.batch.epoch and left > 0.05:
+                    self._due = signals.clock()
+                    break
+
+    def process(self, frames: np.ndarray) -> np.ndarray:
+        batch, count, now = self.batch, len(frames), self._signals.clock()
+        self._sent += count
+        batch.labels["rate_bps"] = self._rate_bps
+        if self._rate_bps is None:
+            batch.tags["due"], self._released_at = np.full(count, time.time()), now
+            return frames
+        previous = now if self._due is None else self._due
+        if self.policy == "wait":
+            previous = max(previous, now - _CATCH_UP_SECONDS)
+        due = previous + np.arange(1, count + 1) * (self._frame_bits / self._rate_bps)
+        self._due = float(due[-1])
+        self._sleep_until(self._due)
+        self._released_at = now = self._signals.clock()
+        batch.tags["due"], batch.labels["deadline"] = np.minimum(due - now, 0) + time.time(), self.deadline
+        if self.policy == "drop" and now - due[0] > self.deadline / 2:
+            self._dropped += count
+            return frames[:0]
+        return frames
+
+    def report(self) -> ThrottleReport:
+        seconds = self._released_at - (self._signals.first_frame_at or self._released_at)
+        rate = (self._sent - self._dropped) * self._frame_bits / seconds if seconds > 0 else None
+        return ThrottleReport(self._sent, self._dropped, rate)

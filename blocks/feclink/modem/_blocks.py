@@ -1,0 +1,167 @@
+"""The modem's blocks, from the interleaver to the deinterleaver."""
+
+import math
+
+import numpy as np
+
+from feclink._errors import InputError, require_choice
+from feclink._random import check_seed
+from feclink._snr import check_snr, noise_variance
+from feclink.fec._table import CombiningTable
+from feclink.modem._constellation import DEMAPPERS, Constellation
+from feclink.modem._interleaving import Permutation
+from feclink.modem._quantizer import Quantizer, check_bits
+from feclink.runtime._block import Batch, Block
+from feclink.runtime._ports import BITS, LLRS, SYMBOLS, Port, compactly
+
+
+class _Light(Block):
+    """Faster than a hop to another process."""
+
+    stateless, _heavy, _compiled = True, False, True
+
+
+class Interleaver(_Light):
+    """Permutes the bits of each frame, in an order that depends on `seed` and the frame's shape alone."""
+
+    takes = gives = BITS
+
+    def __init__(self, seed: int = 0) -> None:
+        self.seed = check_seed(seed)
+
+    def configure(self, *inputs: Port) -> Port:
+        self._permutation = Permutation(inputs[0].shape or (), self.seed)
+        return BITS.of(interleaver=self.seed)
+
+    def process(self, bits: np.ndarray) -> np.ndarray:
+        return self._permutation.apply(bits)
+
+
+class Deinterleaver(_Light):
+    """Undoes the Interleaver of the same `seed`, on LLRs."""
+
+    takes = gives = compactly(LLRS, None)
+
+    def __init__(self, seed: int = 0) -> None:
+        self.seed = check_seed(seed)
+
+    def configure(self, *inputs: Port) -> Port | None:
+        if (theirs := inputs[0].notes.get("interleaver", self.seed)) != self.seed:
+            raise InputError(f"the interleaver has seed {theirs} and the deinterleaver {self.seed}")
+        self._permutation = Permutation(inputs[0].shape or (), self.seed, inverse=True)
+        return self.gives
+
+    def process(self, llrs: np.ndarray) -> np.ndarray:
+        return self._permutation.apply(llrs)
+
+
+class QamMapper(_Light):
+    """Bits of any frame shape -> a row of symbols. It maps BPSK too."""
+
+    takes = BITS
+
+    def __init__(self, constellation: Constellation) -> None:
+        self.constellation = constellation
+
+    def configure(self, *inputs: Port) -> Port:
+        return symbol_port(self.constellation, inputs[0].shape or ())
+
+    def process(self, bits: np.ndarray) -> np.ndarray:
+        return self.constellation._map(bits.reshape(len(bits), -1))
+
+
+def symbol_port(constellation: Constellation, bit_shape: tuple[int, ...]) -> Port:
+    shape, dtype = (constellation._symbols_for(math.prod(bit_shape)),), np.dtype(constellation._dtype).name
+    return SYMBOLS.of(shape, dtype, modulation=constellation.name, bit_shape=bit_shape)
+
+
+def _variances(batch: Batch, assumed_esn0_db: float | None) -> np.ndarray:
+    """Each frame's noise variance: as assumed, else as a receiver estimated it, else as the channel set it."""
+    if assumed_esn0_db is None and "noise_variance" in batch.tags:
+        return np.clip(batch.tags["noise_variance"], 1e-20, 1e10, dtype=np.float64)
+    esn0_db = batch.number("esn0_db") if assumed_esn0_db is None else assumed_esn0_db
+    if esn0_db is None:
+        raise InputError(
+            "the noise level is unknown: put a channel upstream, or give the SNR (esn0_db, --ebn0)"
+        )
+    return np.full(batch.count, noise_variance(min(max(esn0_db, -100), 200)))
+
+
+class LlrDemapper(_Light):
+    """Symbols -> LLRs in the shape that the mapper got, without the padding.
+
+    The noise level comes from the channel or the frame synchroniser upstream, unless `esn0_db` is given.
+    """
+
+    takes = SYMBOLS
+
+    def __init__(
+        self, constellation: Constellation, method: str = "max-log", *, esn0_db: float | None = None
+    ):
+        require_choice("demapper", method, DEMAPPERS)
+        self.constellation, self.method = constellation, method
+        self.esn0_db = None if esn0_db is None else check_snr("esn0_db", esn0_db)
+        self._heavy = method == "exact"
+
+    def configure(self, *inputs: Port) -> Port:
+        symbols, qam = inputs[0], self.constellation
+        if (theirs := symbols.notes.get("modulation", qam.name)) != qam.name:
+            raise InputError(f"the modulation differs: the mapper has {theirs}, the demapper {qam.name}")
+        self._shape = tuple(symbols.notes.get("bit_shape", (symbols.size * qam.bits_per_symbol,)))
+        if qam._symbols_for(math.prod(self._shape)) != symbols.size:
+            raise InputError(
+                f"{symbols.size} symbols are not one frame of {self._shape} bits; is it still framed?"
+            )
+        return compactly(
+            LLRS.of(self._shape, modulation=qam.name, demapper=self.method), self._compact_wanted
+        )
+
+    def process(self, symbols: np.ndarray) -> np.ndarray:
+        if self.esn0_db is not None:
+            self.batch.labels.setdefault("esn0_db", self.esn0_db)
+        variances, rows = _variances(self.batch, self.esn0_db), symbols.reshape(len(symbols), -1)
+        llrs = self.constellation._demap(
+            rows, variances, math.prod(self._shape), self.method, self._compact_wanted
+        )
+        return llrs.reshape(len(symbols), *self._shape)
+
+
+class LloydMaxQuantizer(_Light):
+    """Quantizes LLRs to 2^bits levels, designed for the stream's modulation and SNR (to 0.05 dB)."""
+
+    takes = LLRS
+
+    def __init__(self, bits: int, *, esn0_db: float | None = None) -> None:
+        self.bits = check_bits(bits)
+        self.esn0_db = None if esn0_db is None else check_snr("esn0_db", esn0_db)
+
+    def configure(self, *inputs: Port) -> Port:
+        self._constellation = Constellation(inputs[0].notes.get("modulation", "bpsk"))
+        self._method = inputs[0].notes.get("demapper", "max-log")
+        return compactly(LLRS, self._compact_wanted)
+
+    def process(self, llrs: np.ndarray) -> np.ndarray:
+        steps = np.rint(-200 * np.log10(2 * _variances(self.batch, self.esn0_db)))
+        # Frames with an estimated SNR each choose their own design, so that batching changes nothing.
+        edges = [0, *np.flatnonzero(np.diff(steps)) + 1]
+        parts = [
+            Quantizer.lloyd_max(self.bits, self._constellation, np.clip(steps[start] / 20, -30, 60), self._method)
+            ._apply(part, self._compact_wanted)
+            for start, part in zip(edges, np.split(llrs, edges[1:]), strict=True)
+        ]  # fmt: skip
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+class MatchedQuantizer(_Light):
+    """Quantizes LLRs at the thresholds of a decoder's table; see Quantizer.matched."""
+
+    takes = LLRS
+
+    def __init__(self, bits: int, table: CombiningTable) -> None:
+        self.quantizer = Quantizer.matched(bits, table)
+
+    def configure(self, *inputs: Port) -> Port:
+        return compactly(LLRS, self._compact_wanted)
+
+    def process(self, llrs: np.ndarray) -> np.ndarray:
+        return self.quantizer._apply(llrs, self._compact_wanted)

@@ -1,0 +1,83 @@
+"""The bit interleaver: a seeded permutation of each frame.
+
+A square frame has its rows rotated, each by a different amount, is transposed, and has its rows
+rotated again. Every output row then holds one bit of each row and one of each column, so a burst
+or a weak QAM bit level falls evenly on all words. All three steps move whole vectors of bytes.
+"""
+
+import functools
+import math
+
+import numpy as np
+
+from feclink._bytes import aligned, transpose, with_slack
+from feclink._jit import inline, kernel
+from feclink._random import INTERLEAVER, check_seed, random_words
+from feclink._simd import load, pointer, store
+
+_LONGEST = 1024
+_STEP = np.repeat(np.array([0, -1], np.int8), _LONGEST + 64)  # a window on it masks the lanes that wrap
+
+
+@inline
+def _rotate(target: np.ndarray, to: int, source: np.ndarray, start: int, n: int, shift: int) -> None:
+    """target[to + i] = source[start + (i + shift) % n], reading up to n + 64 bytes beyond either end."""
+    for at in range(0, n, 64):
+        straight, wrapped = load(source, start + shift + at, 64), load(source, start + shift + at - n, 64)
+        wraps = load(pointer(_STEP), _LONGEST + 64 - n + shift + at, 64)
+        store(target, to + at, straight ^ ((straight ^ wrapped) & wraps))
+
+
+@kernel
+def _shuffle(frames: np.ndarray, output: np.ndarray, shifts: np.ndarray, squares: np.ndarray) -> None:
+    """`squares` is scratch, with a spare row at either end."""
+    n, stride = frames.shape[1], squares.shape[2]
+    source, rotated, turned = pointer(frames), pointer(squares[0]), pointer(squares[1])
+    for frame in range(len(frames)):
+        for row in range(n):
+            start, to = (frame * n + row) * n, (row + 1) * stride
+            if n <= start <= frames.size - 2 * n - 64:
+                _rotate(rotated, to, source, start, n, shifts[0, row])
+            else:  # too near the array's ends for whole vectors
+                for index in range(n):
+                    rotated[to + index] = source[
+                        start + index + shifts[0, row] - n * (index + shifts[0, row] >= n)
+                    ]
+        transpose(turned, stride, rotated, stride, n, stride)
+        for row in range(n):
+            _rotate(pointer(output), (frame * n + row) * n, turned, (row + 1) * stride, n, shifts[1, row])
+
+
+class Permutation:
+    """The order in which the values of a frame of `shape` are sent."""
+
+    def __init__(self, shape: tuple[int, ...], seed: int, inverse: bool = False) -> None:
+        self._shape, self._inverse = shape, inverse
+        self._is_square = len(shape) == 2 and shape[0] == shape[1] <= _LONGEST
+        draws = (2, shape[0]) if self._is_square else (1, math.prod(shape))
+        self._draws = np.argsort(random_words(check_seed(seed), INTERLEAVER, 0, *draws), kind="stable")
+
+    @functools.cached_property
+    def _shifts(self) -> np.ndarray:
+        return -self._draws[::-1] % self._shape[0] if self._inverse else self._draws
+
+    @functools.cached_property
+    def _scratch(self) -> np.ndarray:
+        size = -(-self._shape[0] // 64) * 64
+        return aligned((2, size + 3, size | 64), np.int8)  # an odd number of cache lines avoids set conflicts
+
+    @functools.cached_property
+    def order(self) -> np.ndarray:
+        """Output value i, counted row by row, is input value order[i]."""
+        if not self._is_square:
+            return np.argsort(self._draws[0]) if self._inverse else self._draws[0]
+        n, (first, second) = self._shape[0], self._shifts
+        rows = (np.arange(n) + second[:, None]) % n
+        return (rows * n + (np.arange(n)[:, None] + first[rows]) % n).ravel()
+
+    def apply(self, frames: np.ndarray) -> np.ndarray:
+        if not (self._is_square and frames.itemsize == 1):
+            return frames.reshape(len(frames), -1).take(self.order, axis=1).reshape(frames.shape)
+        output = with_slack(frames.shape, np.int8)
+        _shuffle(np.require(frames, requirements="CW").view(np.int8), output, self._shifts, self._scratch)
+        return output.view(frames.dtype)

@@ -1,0 +1,124 @@
+"""Mapping and demapping, one real axis at a time.
+
+Square Gray QAM is two independent Gray PAMs, and complex64 stores I and Q in turn. So a frame is a
+flat run of amplitudes, each carrying `depth` consecutive bits. Amplitudes are in units of half the
+spacing, which puts the points on the odd integers.
+"""
+
+import numpy as np
+from numba import float32, int32
+
+from feclink._jit import inline, kernel
+from feclink._llr8 import to_codes
+from feclink._simd import (
+    Lanes,
+    convert,
+    every,
+    filled,
+    fma,
+    interleave,
+    load_before,
+    maximum,
+    pointer,
+    store,
+    view,
+)
+from feclink._vector_math import exp, log, with_sign_bit
+
+LANES = 32
+
+
+@kernel
+def map_frames(
+    bits: np.ndarray, amplitudes: np.ndarray, unit: float, depth: tuple[int, ...], run: tuple[int, ...]
+) -> None:
+    """`run` is LANES * depth. Bits past the frame's end read as zero, which pads the last symbol."""
+    size, top = bits.shape[1], (1 << len(depth)) - 1
+    for frame in range(len(bits)):
+        source, target = pointer(bits[frame]), pointer(amplitudes[frame])
+        for at in range(0, amplitudes.shape[1], LANES):
+            start = at * len(depth)
+            digit = index = every(load_before(source, min(start, size), run, size), 0, depth, LANES)
+            for level in range(1, len(depth)):
+                digit ^= every(load_before(source, min(start + level, size), run, size), 0, depth, LANES)
+                index = index + index + digit
+            store(target, at, convert(convert(index, int32) * 2 - top, float32) * unit)
+
+
+@inline
+def _max_log(z: Lanes, half: int, scale: float) -> Lanes:
+    """The top bit's LLR among 2 * half points: its magnitude is the largest (j + 1) (|z| - j)."""
+    magnitude = best = abs(z)
+    for j in range(1, half):
+        best = maximum(best, fma(magnitude, j + 1, -j * (j + 1)))
+    return with_sign_bit(best * -scale, z)
+
+
+@inline
+def _log_likelihood(z: Lanes, points: np.ndarray, scale: float) -> Lanes:
+    """ln of the sum of exp(-scale (z - point)^2 / 4), with the largest term taken out first."""
+    best, total = filled(z, -np.inf), filled(z, 0)
+    for point in points:
+        best = maximum(best, (z - point) * (z - point) * (-scale / 4))
+    for point in points:
+        total += exp(maximum((z - point) * (z - point) * (-scale / 4) - best, -80))
+    return best + log(total)
+
+
+@inline
+def _level(z: Lanes, level: int, depth: int, classes: np.ndarray, exact: int, scale: float) -> Lanes:
+    if level >= depth:
+        return z
+    if exact:
+        return _log_likelihood(z, classes[level, 0], scale) - _log_likelihood(z, classes[level, 1], scale)
+    for fold in range(level):  # folding a Gray PAM at its middle leaves a Gray PAM of half the size
+        z = filled(z, 1 << (depth - fold - 1)) - abs(z)
+    return _max_log(z, 1 << (depth - level - 1), scale)
+
+
+@kernel
+def demap_frames(
+    amplitudes: np.ndarray,
+    llrs: np.ndarray,
+    variances: np.ndarray,
+    unit: float,
+    classes: np.ndarray,
+    depth: tuple[int, ...],
+    exact: tuple[int, ...],
+    compact: tuple[int, ...],
+) -> None:
+    """`classes[level, bit]` are the points whose label has that bit. `llrs` needs slack."""
+    size, m = amplitudes.shape[1], len(depth)
+    for frame in range(len(amplitudes)):
+        source, target, scale = (
+            pointer(amplitudes[frame]),
+            pointer(llrs[frame]),
+            2 * unit**2 / variances[frame],
+        )
+        for at in range(0, -(-llrs.shape[1] // m), LANES):
+            z = load_before(source, at, LANES, size) * (1 / unit)
+            a, b = _level(z, 0, m, classes, len(exact), scale), _level(z, 1, m, classes, len(exact), scale)
+            c, d = _level(z, 2, m, classes, len(exact), scale), _level(z, 3, m, classes, len(exact), scale)
+            if len(compact):
+                store(target, at * m, interleave((to_codes(a), to_codes(b), to_codes(c), to_codes(d)), depth))
+            else:
+                store(target, at * m, interleave((a, b, c, d), depth))
+
+
+@kernel
+def quantize_frames(
+    llrs: np.ndarray, output: np.ndarray, boundaries: np.ndarray, levels: np.ndarray, compact: tuple[int, ...]
+) -> None:
+    """Positive floats order as their bits do, so `levels` come as int32 and a mask picks them."""
+    for at in range(0, llrs.size, 2 * LANES):
+        values = load_before(pointer(llrs), at, 2 * LANES, llrs.size)
+        magnitudes = abs(values)
+        chosen = filled(view(values, int32), levels[0])
+        for index in range(len(boundaries)):
+            below = view(magnitudes - boundaries[index], int32) >> 31
+            chosen = maximum(chosen, (below ^ -1) & levels[index + 1])
+        quantized = with_sign_bit(view(chosen, float32), values)
+        if len(compact):
+            store(pointer(output), at, to_codes(quantized))
+        else:
+            store(pointer(output), at, quantized)

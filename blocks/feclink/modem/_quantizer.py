@@ -1,0 +1,131 @@
+"""Symmetric LLR quantizers, and two ways to design one."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from feclink._bytes import with_slack
+from feclink._errors import InputError, require_range
+from feclink._jit import constant
+from feclink._llr8 import GRID, threshold_codes
+from feclink._snr import check_snr, noise_variance
+from feclink.fec._table import CombiningTable
+from feclink.modem._constellation import Constellation
+from feclink.modem._kernels import quantize_frames
+
+_BINS = 1024
+
+
+def check_bits(bits: int) -> int:
+    require_range("the number of LLR bits", bits, 1, 8, whole=True)
+    return int(bits)
+
+
+def llr_magnitudes(
+    constellation: Constellation, esn0_db: float, method: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """abs(LLR) and its probability, over all bit levels, on a fine grid of received amplitudes."""
+    sigma = np.sqrt(noise_variance(check_snr("esn0_db", esn0_db)))
+    noise = np.linspace(-6, 6, 16001)
+    received = constellation._axis[0][:, None] * constellation._unit + sigma * noise
+    llrs = constellation.demap(received, esn0_db, method).reshape(*received.shape, -1)[
+        ..., : constellation._depth
+    ]
+    weights = np.broadcast_to(np.exp(-(noise[:, None] ** 2) / 2), llrs.shape).ravel()
+    return np.abs(llrs, dtype=np.float64).ravel(), weights / weights.sum()
+
+
+def _cluster(values: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
+    """The centroids that minimise the squared error of sorted values.
+
+    Lloyd's iteration stops at local optima, which LLR densities have. Dynamic programming does not.
+    """
+    if len(values) <= count:
+        return values
+    mass, first, second = (np.append(0, np.cumsum(weights * values**power)) for power in range(3))
+    start, stop = np.triu_indices(len(mass), 1)
+    cost = np.full((len(mass), len(mass)), np.inf)
+    cost[start, stop] = (
+        second[stop] - second[start] - (first[stop] - first[start]) ** 2 / (mass[stop] - mass[start])
+    )
+    best, choices = cost[0], []
+    for _ in range(count - 1):
+        totals = best[:, None] + cost
+        choices.append(totals.argmin(axis=0))
+        best = totals.min(axis=0)
+    edges = [len(values)]
+    for choice in reversed(choices):
+        edges.append(choice[edges[-1]])
+    cuts = np.array([0, *edges[::-1]])
+    return np.diff(first[cuts]) / np.diff(mass[cuts])
+
+
+@dataclass(frozen=True)
+class Quantizer:
+    """Keeps an LLR's sign, and gives `levels[i]` for magnitudes from `boundaries[i - 1]` up to `boundaries[i]`.
+
+    >>> Quantizer(boundaries=(2,), levels=(1, 5))([-7.0, 0.3, 2.0])
+    array([-5.,  1.,  5.], dtype=float32)
+    """
+
+    boundaries: tuple[float, ...]
+    levels: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        rising = all(
+            np.isfinite(row).all() and (np.diff([0, *row]) > 0).all()
+            for row in (self.boundaries, self.levels)
+        )
+        if len(self.levels) != len(self.boundaries) + 1 or not rising:
+            raise InputError(
+                "a quantizer needs positive, rising boundaries, and one more level than boundaries"
+            )
+
+    @classmethod
+    def lloyd_max(
+        cls, bits: int, constellation: Constellation, esn0_db: float, method: str = "max-log"
+    ) -> "Quantizer":
+        """The 2^bits levels with the least mean squared error, for the demapper's LLRs over AWGN."""
+        return _lloyd_max(check_bits(bits), constellation.name, float(esn0_db), method)
+
+    @classmethod
+    def matched(cls, bits: int, table: CombiningTable) -> "Quantizer":
+        """Boundaries at the table's thresholds, the only magnitudes that its decoder tells apart.
+
+        If there are too many thresholds, those with the closest ratios share a boundary.
+        """
+        codes, counts = np.unique(threshold_codes(np.array(table.disagree + table.fail)), return_counts=True)
+        codes, counts, room = codes[codes > 0], counts[codes > 0], 2 ** (check_bits(bits) - 1) - 1
+        if not (room and len(codes)):
+            return cls((), (min(table.disagree, default=1) / 2 or 1,))
+        edges = np.unique(threshold_codes(np.exp(_cluster(np.log(GRID[codes]), counts, room))))
+        boundaries = GRID[edges]
+        # Each level lies where the decoder's thresholds round to the nearer boundary.
+        levels = [boundaries[0] / 2, *np.sqrt(boundaries[:-1] * boundaries[1:]), 2 * GRID[codes[-1]]]
+        return cls(tuple(boundaries.tolist()), tuple(map(float, levels)))
+
+    def __call__(self, llrs: np.ndarray) -> np.ndarray:
+        if np.isnan(llrs).any():
+            raise InputError("the LLRs hold NaN; check the demapper's input")
+        return self._apply(np.asarray(llrs), compact=False)
+
+    def _apply(self, llrs: np.ndarray, compact: bool) -> np.ndarray:
+        output = with_slack(llrs.shape, np.int8 if compact else np.float32)
+        tables = np.array(self.boundaries, np.float32), np.array(self.levels, np.float32).view(np.int32)
+        quantize_frames(
+            np.require(llrs, np.float32, "CW").ravel(), output.reshape(-1), *tables, constant(compact)
+        )
+        return output
+
+
+@functools.lru_cache(maxsize=256)
+def _lloyd_max(bits: int, modulation: str, esn0_db: float, method: str) -> Quantizer:
+    magnitudes, weights = llr_magnitudes(Constellation(modulation), esn0_db, method)
+    span = magnitudes.min(), magnitudes.max() * (1 + 1e-6)
+    mass, moment = (
+        np.histogram(magnitudes, _BINS, span, weights=w)[0] for w in (weights, weights * magnitudes)
+    )
+    used = mass > 1e-12
+    levels = _cluster(moment[used] / mass[used], mass[used], 2 ** (bits - 1))
+    return Quantizer(tuple(((levels[1:] + levels[:-1]) / 2).tolist()), tuple(levels.tolist()))

@@ -1,0 +1,237 @@
+"""A running flowgraph."""
+
+import copy
+import multiprocessing.connection
+import tempfile
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from feclink._errors import InputError
+from feclink.runtime._block import Block, RoundTrip
+from feclink.runtime._head import Head, LiveChanges
+from feclink.runtime._host import Host, HostStatus
+from feclink.runtime._janitor import Janitor
+from feclink.runtime._meters import BlockMeters, as_dict
+from feclink.runtime._placement import Stage
+from feclink.runtime._plan import Step
+from feclink.runtime._signals import Aborted, Signals
+from feclink.runtime._stage import RunError
+from feclink.runtime._worker import Worker
+
+METERS_VERSION = 1
+_WATCH_SECONDS = 0.05
+
+
+class Results(dict[Block, Any]):
+    """Each block's report, by block. `meters` is the last reading of `Handle.meters`."""
+
+    meters: dict[str, Any]
+
+
+class Handle:
+    """Reads and steers a running graph. `Flowgraph.start` makes it; any thread may use it."""
+
+    def __init__(self, chains: list[list[Step]], stages: list[Stage], duration: float | None) -> None:
+        self._steps = {step.name: step for chain in chains for step in chain}
+        self._signals, self._lock = Signals(), threading.RLock()
+        self._live = LiveChanges(self._signals)
+        self._heads = [Head(chain, self._signals, self._live, duration) for chain in chains]
+        self._host = Host([stage for stage in stages if 0 in stage.processes], 0, self._signals)
+        self._stages, self._workers = stages, list[Worker]()
+        self._ended = threading.Event()
+        self._seconds: float | None = None
+        self._at_end: list[Callable[[], None]] = []
+        try:
+            self._launch()
+        except BaseException:
+            self._signals.abort()
+            self._close()
+            raise
+
+    def _launch(self) -> None:
+        for process in range(1, 1 + max(max(stage.processes) for stage in self._stages)):
+            self._workers.append(Worker(process, [s for s in self._stages if process in s.processes]))
+        self._host.open()  # before the workers load, so that they find the kernels in the cache
+        # Settings are tried on these copies, which are never run.
+        self._shadows = {name: copy.copy(step.block) for name, step in self._steps.items()}
+        folder = None
+        if self._workers:
+            # An ipc path holds about 100 characters, which a deep temporary folder would exceed.
+            folder = Path(
+                tempfile.mkdtemp("", "feclink-", None if len(tempfile.gettempdir()) < 64 else "/tmp")
+            )
+            self._at_end.append(Janitor(folder).clean_up)
+            for worker in self._workers:
+                worker.load(folder)
+        self._host.connect(folder)
+        while any(worker.state == "starting" for worker in self._workers):
+            self._listen()
+        self._meters = BlockMeters(self._stages)
+        threading.Thread(target=self._supervise, daemon=True).start()
+
+    def _listen(self, timeout: float = _WATCH_SECONDS) -> None:
+        multiprocessing.connection.wait([worker.replies for worker in self._workers], timeout)
+        for worker in self._workers:
+            worker.listen()
+
+    def _supervise(self) -> None:
+        try:
+            self._host.go(self._heads)
+            while not (self._host.join(_WATCH_SECONDS) or self._signals.aborted.is_set()):
+                self._listen(0)
+            self._seconds = self._elapsed()
+            while not self._signals.aborted.is_set() and any(w.state != "done" for w in self._workers):
+                self._listen()
+            self._listen(0)
+        except RunError as error:
+            self._host.fail(error)
+        except Aborted:
+            pass
+        finally:
+            self._seconds = self._seconds or self._elapsed()
+            self._host.join(2)
+            self._close()
+            self._ended.set()
+
+    def _close(self) -> None:
+        for worker in self._workers:
+            worker.close()
+        self._host.close()
+        for clean_up in self._at_end:
+            clean_up()
+
+    def _elapsed(self) -> float:
+        began = self._signals.first_frame_at
+        return 0 if began is None else self._signals.clock() - began
+
+    @property
+    def running(self) -> bool:
+        return not self._ended.is_set()
+
+    def stop(self) -> None:
+        """Stop the sources. Frames already on their way still arrive, and are counted."""
+        with self._lock:
+            self._signals.set_paused(False)
+            self._signals.stop()
+            for worker in self._workers:
+                worker.tell("stop")
+
+    def pause(self) -> None:
+        with self._lock:
+            self._signals.set_paused(not self._signals.stopping.is_set())
+
+    def resume(self) -> None:
+        with self._lock:
+            self._signals.set_paused(False)
+
+    def reset(self) -> None:
+        """Start fresh counts at the next frame. The old ones stay in the reports, as earlier segments."""
+        self._live.add([])
+
+    def set(self, block: Block | str | None = None, /, **settings: Any) -> None:
+        """Change settings, all at one frame boundary. Without `block`, each goes to the block that has it."""
+        with self._lock:
+            trials: dict[str, Block] = {}
+            changes = []
+            for attribute, value in settings.items():
+                value = value.item() if isinstance(value, np.generic) else value
+                if not isinstance(value, str | int | float | None):
+                    raise InputError(f"{attribute} must be a number, a string or None")
+                name = self._owner(block, attribute)
+                setattr(trials.setdefault(name, copy.copy(self._shadows[name])), attribute, value)
+                changes.append((name, attribute, value))
+            self._shadows |= trials
+            self._live.add(changes)
+
+    def _name(self, block: Block | str) -> str:
+        block = block.back if isinstance(block, RoundTrip) else block
+        for name, step in self._steps.items():
+            if block is step.block or block == name:
+                return name
+        raise InputError(f"the graph has no block {block!r}; it has {', '.join(self._steps)}")
+
+    def _owner(self, block: Block | str | None, attribute: str) -> str:
+        names = list(self._steps) if block is None else [self._name(block)]
+        owners = [name for name in names if attribute in self._steps[name].block.settable]
+        if len(owners) > 1:
+            raise InputError(f"{' and '.join(owners)} each have {attribute}; name the block")
+        if not owners:
+            offered = ", ".join(a for name in names for a in self._steps[name].block.settable) or "nothing"
+            raise InputError(f"{attribute!r} cannot be set here; what can be set is: {offered}")
+        return owners[0]
+
+    def peek(self, block: Block | str) -> np.ndarray | None:
+        """A recent output frame of a block in this process; None until one has passed since the first ask."""
+        runner = self._host.steps.get(self._name(block))
+        if runner:
+            runner.peek_wanted = True
+        return runner.peeked if runner else None
+
+    def _statuses(self) -> list[HostStatus]:
+        return [*(worker.status for worker in self._workers), self._host.status()]
+
+    def _state(self) -> str:
+        if not self.running:
+            return "failed" if self._host.error else "ended"
+        return (
+            "stopping" if self._signals.stopping.is_set() else "paused" if self._signals.paused else "running"
+        )
+
+    def meters(self) -> dict[str, Any]:
+        """The graph's state, the fields of every block's report, and each block's load."""
+        with self._lock:
+            statuses = self._statuses()
+            reports = {name: step.report for status in statuses for name, step in status.steps.items()}
+            fields = {key: value for name in self._steps for key, value in as_dict(reports.get(name)).items()}
+            shadows = self._shadows.values()
+            return {
+                "version": METERS_VERSION,
+                **fields,
+                "state": self._state(),
+                "error": str(self._host.error) if self._host.error else None,
+                "seconds": self._seconds or self._elapsed(),
+                "progress": next((p for head in self._heads if (p := head.progress()) is not None), None),
+                "processes": 1 + len(self._workers),
+                "settings": {name: getattr(block, name) for block in shadows for name in block.settable},
+                **self._meters.read(statuses, None if self.running else self._seconds),
+            }
+
+    def wait(self, timeout: float | None = None) -> Results:
+        """Wait for the end. Ctrl-C stops the graph and still reports; a second one gives up the drain.
+
+        Raises RunError if a block failed, and TimeoutError if the graph is still running at `timeout`.
+        """
+        while True:
+            try:
+                if not self._ended.wait(timeout):
+                    raise TimeoutError(f"the flowgraph is still running after {timeout} s")
+                break
+            except KeyboardInterrupt:
+                self._interrupt()
+        results = Results()
+        for status in self._statuses():
+            results |= {self._steps[name].block: step.report for name, step in status.steps.items()}
+        results.meters = self.meters()
+        if self._host.error:
+            self._host.error.results = results
+            raise self._host.error
+        return results
+
+    def _interrupt(self) -> None:
+        if self._signals.stopping.is_set():
+            self._host.fail(RunError("interrupted twice: the frames on their way were not counted"))
+        self.stop()
+
+    def __enter__(self) -> "Handle":
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.stop()
+        if error[0] is None:
+            self.wait()
+        else:
+            self._ended.wait()

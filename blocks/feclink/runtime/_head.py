@@ -1,0 +1,106 @@
+"""The head of a chain: it numbers the frames, sizes the batches and stamps them with live changes."""
+
+import threading
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from feclink.runtime._block import Batch
+from feclink.runtime._hop import Streams
+from feclink.runtime._placement import batch_frames
+from feclink.runtime._plan import Step
+from feclink.runtime._signals import Signals
+from feclink.runtime._stage import RunError, StageRunner, blamed_on
+
+_SLOW_BATCH_SECONDS = 0.05  # beyond this, batches shrink, so that a slow graph still stops promptly
+
+
+class LiveChanges:
+    """The latest value of every setting changed in this run, and the epoch in which it changed."""
+
+    def __init__(self, signals: Signals) -> None:
+        self._signals, self._lock = signals, threading.Lock()
+        self.current: tuple[int, tuple[Any, ...]] = 0, ()
+
+    def add(self, changes: list[tuple[str, str, Any]]) -> None:
+        with self._lock:
+            epoch, earlier = self.current
+            replaced = {change[:2] for change in changes}
+            kept = [change for change in earlier if change[1:3] not in replaced]
+            self.current = epoch + 1, (*kept, *((epoch + 1, *change) for change in changes))
+            self._signals.epoch = epoch + 1
+
+
+class Head:
+    def __init__(self, chain: list[Step], signals: Signals, live: LiveChanges, duration: float | None):
+        self._chain, self._signals, self._live, self._duration = chain, signals, live, duration
+        self._returns = chain[0].block._returns
+        self.end = Batch()
+
+    def progress(self) -> float | None:
+        shares = [share for step in self._chain if (share := step.block._progress()) is not None]
+        if self._duration is not None:
+            shares.append(self._elapsed() / self._duration)
+        return min(1, max(shares)) if shares else None
+
+    def _elapsed(self) -> float:
+        began = self._signals.first_frame_at
+        return 0 if began is None else self._signals.clock() - began
+
+    def _should_end(self) -> bool:
+        self._signals.check()
+        if self._returns:
+            return False
+        while self._signals.paused and not self._signals.stopping.wait(0.01):
+            pass
+        return self._signals.stopping.is_set() or self._elapsed() >= (self._duration or float("inf"))
+
+    def _first_frame(self, stage: StageRunner) -> int:
+        first = 0
+        for step in self._chain:
+            with blamed_on(step):
+                first = max(first, step.block._resume_at())
+        return max(source.block._seek(first) for source in stage.sources)
+
+    def batches(self, stage: StageRunner) -> Iterator[tuple[Batch, Streams]]:
+        first, size, largest = self._first_frame(stage), 1, batch_frames(self._chain)
+        labels: dict[str, Any] = {}
+        while not self._should_end():
+            epoch, changes = self._live.current
+            batch = Batch(first, size, epoch=epoch, changes=changes)
+            for runner in stage.runners:  # a new rate must limit this very batch
+                runner.apply_changes(batch)
+                batch.count = min(batch.count, runner.block._batch_limit() or size)
+            streams = self._read(stage, batch)
+            first = batch.first
+            if streams is None:
+                labels = batch.labels
+                break
+            if batch.count:
+                if self._signals.first_frame_at is None:
+                    self._signals.first_frame_at = self._signals.clock()
+                first, began = batch.end, time.perf_counter()
+                yield batch, streams
+                slow = time.perf_counter() - began > _SLOW_BATCH_SECONDS
+                size = max(1, size // 2) if slow else min(size + 1 + size // 8, largest)
+        self.end = Batch(first, labels=labels)
+
+    def _read(self, stage: StageRunner, batch: Batch) -> Streams | None:
+        """The first source sets the batch's numbers, and any other follows in lockstep."""
+        streams: Streams = {}
+        for source in stage.sources:
+            asked = batch.first, batch.count
+            frames = source.call(batch, {})
+            if frames is None:
+                return None
+            if streams and (batch.first, len(frames)) != asked:
+                if batch.first == asked[0] and len(frames) < asked[1] and source.block.stateless:
+                    streams = {name: earlier[: len(frames)] for name, earlier in streams.items()}
+                else:
+                    raise RunError(
+                        f"{source.step.name} cannot keep in step with {stage.sources[0].step.name}"
+                    )
+            streams[source.step.name], batch.count = frames, len(frames)
+            if not batch.count:
+                break
+        return streams

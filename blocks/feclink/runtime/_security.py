@@ -1,0 +1,71 @@
+"""Who may reach a socket: loopback by default, and CURVE keys between hosts."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import zmq
+import zmq.auth
+
+from feclink._errors import InputError
+
+
+@dataclass(frozen=True)
+class Security:
+    """`key` is this end's secret key file, and `peer_keys` the public key files that it trusts.
+
+    `allow_remote` permits binding an address beyond loopback.
+    """
+
+    key: str | Path | None = None
+    peer_keys: Sequence[str | Path] = ()
+    allow_remote: bool = False
+
+    def __post_init__(self) -> None:
+        if isinstance(self.peer_keys, str | Path):
+            object.__setattr__(self, "peer_keys", (self.peer_keys,))
+        if bool(self.key) != bool(self.peer_keys):
+            raise InputError("encryption needs both this end's secret key (--key) and a --peer-key to trust")
+
+
+def generate_keys(stem: str | Path) -> tuple[Path, Path]:
+    """Write STEM.key, to hand out, and STEM.key_secret, to keep, as ZeroMQ certificates."""
+    public, secret = Path(f"{stem}.key"), Path(f"{stem}.key_secret")
+    for path in public, secret:
+        if path.exists():
+            raise InputError(f"{path} exists; choose another name, or remove it first")
+    os.close(os.open(secret, os.O_CREAT | os.O_EXCL, 0o600))  # private before it holds anything
+    zmq.auth.create_certificates(public.parent, public.stem)
+    return public, secret
+
+
+def _is_key(key: bytes | None) -> bool:
+    try:
+        return key is not None and len(key) == 40 and bool(zmq.curve_public(key))
+    except (zmq.ZMQError, ValueError):
+        return False
+
+
+def read_key(path: str | Path, *, secret: bool) -> bytes:
+    try:
+        keys = zmq.auth.load_certificate(path)
+    except OSError:
+        raise InputError(f"cannot read the key file {path}; make one with feclink keygen") from None
+    except (ValueError, IndexError):
+        keys = b"", None
+    key = keys[secret]
+    if key is None or not _is_key(key):
+        wanted = "secret key; give the .key_secret file" if secret else "public key; give the .key file"
+        raise InputError(f"{path} holds no {wanted} that feclink keygen wrote")
+    return key
+
+
+class Trusted:
+    """The credentials provider that pyzmq's authenticator asks about each client."""
+
+    def __init__(self, keys: list[bytes]) -> None:
+        self._keys = set(keys)
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        return key in self._keys

@@ -1,0 +1,55 @@
+"""What the threads of one process share about a run: its clock, and requests to pause or end."""
+
+import threading
+import time
+
+GRACE_SECONDS = 2.0  # how long a stopping block still waits for a silent peer
+
+
+class Aborted(BaseException):
+    """Unwinds a stage once the run has failed elsewhere."""
+
+
+class Signals:
+    def __init__(self) -> None:
+        self.stopping = threading.Event()
+        self.aborted = threading.Event()
+        self.first_frame_at: float | None = None
+        self.epoch = 0  # counts live changes
+        self._stopped_at = 0.0
+        self._pause: tuple[float, float | None] = 0.0, None  # seconds paused before, and paused since
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        """A block that is copied to another process leaves this process's run behind."""
+        return Signals, ()
+
+    def stop(self) -> None:
+        if not self.stopping.is_set():
+            self._stopped_at = time.monotonic()
+            self.stopping.set()
+
+    def abort(self) -> None:
+        self.aborted.set()
+        self.stop()
+
+    def check(self) -> None:
+        if self.aborted.is_set():
+            raise Aborted
+
+    def out_of_patience(self, silent_since: float) -> bool:
+        """Has a peer been silent for too long, now that the run is stopping?"""
+        waited = time.monotonic() - max(silent_since, self._stopped_at)
+        return self.stopping.is_set() and waited > GRACE_SECONDS
+
+    @property
+    def paused(self) -> bool:
+        return self._pause[1] is not None
+
+    def set_paused(self, paused: bool) -> None:
+        (before, since), now = self._pause, time.monotonic()
+        self._pause = before + (0 if since is None else now - since), now if paused else None
+
+    def clock(self) -> float:
+        """Monotonic seconds that stand still during a pause."""
+        before, since = self._pause
+        return (time.monotonic() if since is None else since) - before

@@ -1,0 +1,124 @@
+"""The wire format: a versioned msgpack header, then one raw little-endian array for each stream."""
+
+import math
+from typing import Any
+
+import msgpack
+import numpy as np
+
+from feclink._errors import FeclinkError, InputError
+from feclink.runtime._block import Batch
+from feclink.runtime._ports import Port, frame_bytes, layout
+
+VERSION = 1
+MAX_HEADER_BYTES = 1 << 20
+MAX_PART_BYTES = 32 << 20
+MAX_LIST_LENGTH = 4096
+MAX_FRAME_NUMBER = 2**62
+_LIMITS = {"max_array_len": MAX_LIST_LENGTH, "max_map_len": 64, "max_str_len": 1024, "max_ext_len": 0}
+_DTYPES = {"bits": ("uint8",), "llrs": ("float32",)}
+_NUMBERS = ("uint8", "int8", "int16", "int32", "int64", "float32", "float64", "complex64", "complex128")
+Header = dict[str, Any]
+
+
+class Malformed(FeclinkError):
+    """A message that breaks the format. It is counted and dropped."""
+
+
+class Mismatch(FeclinkError):
+    """A well-formed message from an end with other settings."""
+
+
+def pack_header(message_type: str, **fields: Any) -> bytes:
+    return msgpack.packb({"feclink": VERSION, "type": message_type, **fields}, default=lambda n: n.item())
+
+
+def unpack_header(data: Any) -> Header:
+    if len(data) > MAX_HEADER_BYTES:
+        raise Malformed(f"a header of {len(data)} bytes is over the limit of {MAX_HEADER_BYTES}")
+    try:
+        header = msgpack.unpackb(data, **_LIMITS)
+    except (ValueError, TypeError, OverflowError, msgpack.UnpackException):
+        raise Malformed("the header is not msgpack, or is beyond its limits") from None
+    if not isinstance(header, dict) or type(header.get("feclink")) is not int:
+        raise Malformed("the header is not a feclink header")
+    if header["feclink"] != VERSION:
+        raise Mismatch(f"the wire version differs: one end has {VERSION}, the other {header['feclink']}")
+    if not isinstance(header.get("type"), str):
+        raise Malformed("the header has no type")
+    return header
+
+
+def whole_number(header: Header, name: str) -> int:
+    value = header.get(name)
+    if type(value) is not int or not 0 <= value <= MAX_FRAME_NUMBER:
+        raise Malformed(f"{name} is not a whole number from 0 to 2^62")
+    return value
+
+
+def _is_scalar(value: object) -> bool:
+    return math.isfinite(value) if isinstance(value, float) else isinstance(value, str | int | None)
+
+
+def _mapping(header: Header, name: str) -> dict[str, Any]:
+    value = header.get(name, {})
+    if not isinstance(value, dict) or not all(isinstance(key, str) for key in value):
+        raise Malformed(f"{name} is not a map of names")
+    return value
+
+
+def _is_shape(value: object) -> bool:
+    sizes = isinstance(value, list) and len(value) <= 8 and all(type(n) is int and n > 0 for n in value)
+    return sizes and math.prod(value) <= MAX_PART_BYTES  # type: ignore[arg-type]
+
+
+def batch_fields(batch: Batch) -> Header:
+    tags = {name: np.asarray(values).tolist() for name, values in batch.tags.items()}
+    return {"first": batch.first, "count": batch.count, "tags": tags, "labels": batch.labels}
+
+
+def read_batch(header: Header) -> Batch:
+    batch = Batch(
+        whole_number(header, "first"), whole_number(header, "count"), {}, _mapping(header, "labels")
+    )
+    if not all(map(_is_scalar, batch.labels.values())):
+        raise Malformed("a label is not a finite number or a string")
+    for name, values in _mapping(header, "tags").items():
+        fits = isinstance(values, list) and len(values) == batch.count
+        if not (fits and set(map(type, values)) <= {int, float, bool} and all(abs(v) < 1e18 for v in values)):
+            raise Malformed(f"the tag {name!r} is not one finite number for each frame")
+        batch.tags[name] = np.array(values)
+    return batch
+
+
+def port_fields(port: Port) -> Header:
+    return {"kind": port.kind, "dtype": port.dtype, "shape": port.shape, "notes": dict(port.notes)}
+
+
+def read_port(header: Header) -> Port:
+    stream = _mapping(header, "stream")
+    kind, dtype, shape, notes = *map(stream.get, ("kind", "dtype", "shape")), _mapping(stream, "notes")
+    if not (isinstance(kind, str) and dtype in _DTYPES.get(kind, _NUMBERS) and _is_shape(shape)):
+        raise Malformed("the stream's kind, dtype or shape is not valid")
+    if not all(_is_scalar(value) or _is_shape(value) for value in notes.values()):
+        raise Malformed("a note is not a number, a string or a shape")
+    notes = {name: tuple(value) if isinstance(value, list) else value for name, value in notes.items()}
+    port = Port(kind, tuple(shape), dtype, notes)
+    if frame_bytes(port) > MAX_PART_BYTES:
+        raise Malformed(f"a frame is over the limit of {MAX_PART_BYTES} bytes")
+    return port
+
+
+def require_sendable(port: Port) -> None:
+    try:
+        read_port(unpack_header(pack_header("hello", stream=port_fields(port))))
+    except Malformed as error:
+        raise InputError(f"{port} cannot be sent: {error}") from None
+
+
+def read_frames(data: Any, port: Port, count: int) -> np.ndarray:
+    """A view of the payload, once its size is known to match the header."""
+    if len(data) != count * frame_bytes(port):
+        raise Malformed(f"{count} frames of {port} are not {len(data)} bytes")
+    shape, dtype = layout(port)
+    return np.require(np.frombuffer(data, dtype).reshape(count, *shape), requirements="AW")

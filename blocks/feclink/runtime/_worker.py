@@ -1,0 +1,133 @@
+"""A worker process, and the caller's side of it.
+
+The two talk over a pair of anonymous pipes, which nobody else can open. Either side reads the end
+of its pipe as the other's death. Frames do not go this way: they go over ZeroMQ.
+"""
+
+import contextlib
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import traceback
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+
+from feclink._errors import InputError
+from feclink.runtime._host import Host, HostStatus
+from feclink.runtime._placement import Stage
+from feclink.runtime._signals import Signals
+from feclink.runtime._stage import RunError
+
+_STATUS_SECONDS = 0.1
+# The caller's module path comes first, so that the worker finds the same feclink and the same blocks.
+_BOOT = "import sys; sys.path[:] = sys.argv[3:]; from feclink.runtime._worker import main; main()"
+
+
+class Worker:
+    def __init__(self, process: int, stages: list[Stage]) -> None:
+        self.status = HostStatus({}, {})
+        self.state = "starting"
+        self._process = process
+        self._names = [step.name for stage in stages for step in stage.steps]
+        try:
+            self._stages = cloudpickle.dumps(stages)
+        except Exception as error:
+            raise InputError(
+                f"one of {', '.join(self._names)} cannot be copied to a worker process ({error}); "
+                "open files and sockets in the block's start method, or run with processes=1"
+            ) from None
+        (their_in, our_out), (our_in, their_out) = os.pipe(), os.pipe()
+        self._child = subprocess.Popen(
+            [sys.executable, "-c", _BOOT, str(their_in), str(their_out), *map(str, sys.path)],
+            pass_fds=(their_in, their_out),
+            stdin=subprocess.DEVNULL,
+            env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
+            process_group=0,  # Ctrl-C is for the caller, which then stops the workers in order
+        )
+        os.close(their_in)
+        os.close(their_out)
+        self.pid = self._child.pid
+        self._commands, self.replies = Connection(our_out, readable=False), Connection(our_in, writable=False)
+
+    def tell(self, *command: Any) -> None:
+        with contextlib.suppress(OSError):  # listen() reports a dead worker
+            self._commands.send(command)
+
+    def load(self, folder: Path) -> None:
+        self.tell(self._stages, self._process, folder)
+
+    def listen(self) -> None:
+        """Take in the worker's messages; raise if it has failed or died."""
+        try:
+            while self.replies.poll():
+                self.state, detail = pickle.loads(self.replies.recv_bytes())
+                if self.state == "failed":
+                    raise RunError(*detail)
+                self.status = detail or self.status
+        except (EOFError, OSError):
+            code = self._child.wait()
+            how = f"was killed by {signal.Signals(-code).name}" if code < 0 else f"exited with status {code}"
+            blocks = " to ".join(dict.fromkeys([self._names[0], self._names[-1]]))
+            raise RunError(f"worker {self._process} (pid {self.pid}, running {blocks}) {how}") from None
+
+    def close(self) -> None:
+        self._commands.close()
+        self.replies.close()
+        try:
+            self._child.wait(0 if self.state == "starting" else 1.5)
+        except subprocess.TimeoutExpired:
+            self._child.kill()
+            self._child.wait()
+
+
+def _serve(host: Host, signals: Signals, folder: Path, commands: Connection, replies: Connection) -> None:
+    def reply(state: str, detail: Any = None) -> None:
+        replies.send_bytes(cloudpickle.dumps((state, detail)))
+
+    host.open()
+    host.connect(folder)
+    host.go([])
+    reply("running")
+    while not (host.join(0) or host.error):
+        if commands.poll(_STATUS_SECONDS / 10 if signals.stopping.is_set() else _STATUS_SECONDS):
+            commands.recv()
+            signals.stop()
+        reply("running", host.status())
+    if not host.error:
+        host.close_blocks()
+    if host.error:
+        raise host.error
+    reply("done", host.status())
+    while True:  # the sockets stay open until the caller has had every acknowledgement
+        commands.recv()
+
+
+def main() -> None:
+    commands, replies = (
+        Connection(int(sys.argv[1]), writable=False),
+        Connection(int(sys.argv[2]), readable=False),
+    )
+    signals, host = Signals(), None
+    with contextlib.suppress(EOFError, BrokenPipeError):
+        stages, process, folder = commands.recv()
+        try:
+            host = Host(pickle.loads(stages), process, signals)
+            _serve(host, signals, folder, commands, replies)
+        except (EOFError, BrokenPipeError):
+            raise
+        except Exception as error:
+            message = str(error) if isinstance(error, RunError) else f"worker {process} failed: {error!r}"
+            replies.send_bytes(
+                pickle.dumps(("failed", (message, getattr(error, "trace", traceback.format_exc()))))
+            )
+    signals.abort()
+    if host and host.join(1):
+        host.close_blocks()
+    with contextlib.suppress(OSError):
+        sys.stdout.flush()
+    os._exit(0)  # a thread may be stuck in a block

@@ -1,0 +1,297 @@
+"""The blocks that join separate programs into one link. docs/wire-format.md has the protocol."""
+
+import collections
+import logging
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import zmq
+
+from feclink._errors import InputError
+from feclink.runtime import _wire
+from feclink.runtime._block import Batch
+from feclink.runtime._peer import PeerBlock, ReceiverReport, SenderReport
+from feclink.runtime._ports import ANY, Port, checked, frame_bytes
+from feclink.runtime._security import Security
+from feclink.runtime._wire import Header, Malformed, Mismatch
+
+_WINDOW = 8  # messages sent and not yet acknowledged
+_MESSAGE_BYTES = 1 << 20
+_HEARTBEAT_SECONDS = 0.1
+_RESEND_SECONDS = 0.5
+_SUCCESSION_SECONDS = 1.0  # a newcomer replaces a peer that has been silent this long
+_log = logging.getLogger("feclink")
+
+
+class _Conversation(PeerBlock):
+    """A ROUTER on the side that binds, so that it answers one peer, and a DEALER on the other."""
+
+    _linger_ms = 500  # for the last acknowledgement, or the reason for a refusal
+    _route: bytes | None = None
+    _route_heard_at = _spoke_at = -np.inf
+    _established = False
+
+    def _socket_type(self) -> int:
+        return zmq.ROUTER if self._endpoint.binds else zmq.DEALER
+
+    def _say(self, *parts: Any, route: bytes | None = None) -> None:
+        """Never blocks: whatever matters is repeated until it is acknowledged."""
+        route, self._spoke_at = route or self._route, time.monotonic()
+        if route or not self._endpoint.binds:
+            try:
+                self._socket.zmq.send_multipart([route, *parts] if route else parts, zmq.NOBLOCK, copy=False)
+            except zmq.Again:
+                self._spoke_at = -np.inf
+
+    def _heartbeat_due(self) -> bool:
+        return time.monotonic() - self._spoke_at > _HEARTBEAT_SECONDS
+
+    def _parse(self, header: Header, parts: list[zmq.Frame]) -> Any:
+        raise NotImplementedError
+
+    def _messages(self) -> Iterator[tuple[Header, Any]]:
+        """The peer's valid messages that are waiting. A flood cannot hold the caller for long."""
+        socket = self._socket
+        for _ in range(256):
+            try:
+                parts = socket.zmq.recv_multipart(zmq.NOBLOCK, copy=False)
+            except zmq.Again:
+                return
+            route = parts.pop(0).bytes if self._endpoint.binds else None
+            try:
+                header = _wire.unpack_header(parts[0].buffer)
+                if header["type"] == "refuse":
+                    raise Mismatch("".join(filter(str.isprintable, str(header.get("reason"))[:300])))
+                content = self._parse(header, parts[1:])
+            except Malformed as error:
+                socket.refuse(error)
+            except Mismatch as error:
+                self._refuse(error, route)
+            else:
+                if route == self._route or time.monotonic() - self._route_heard_at > _SUCCESSION_SECONDS:
+                    self._route, self._route_heard_at = route, time.monotonic()
+                    self._heard()
+                    yield header, content
+
+    def _refuse(self, mismatch: Mismatch, route: bytes | None) -> None:
+        """Both ends should say what differs. But a stranger must not end a link that already runs."""
+        if self._established:
+            self._socket.refuse(mismatch)
+        if not self._established or self._heartbeat_due():
+            self._say(_wire.pack_header("refuse", reason=str(mismatch)), route=route)
+        if not self._established:
+            raise InputError(f"{mismatch}; give both ends of {self._endpoint.address} the same settings")
+
+
+class ZmqSink(_Conversation):
+    """Sends frames to a ZmqSource in another program, and waits while that one is slow or absent.
+
+    It binds, unless the endpoint starts with `connect:`. `timeout` bounds any one wait, in seconds.
+    """
+
+    takes = ANY
+
+    def __init__(self, endpoint: str, *, timeout: float | None = None, security: Security | None = None):
+        super().__init__(endpoint, True, timeout, security)
+        self._unacknowledged = collections.deque[tuple[int, int, list[Any]]]()  # end, count, message
+        self._delivered = self._abandoned = 0
+
+    def configure(self, *inputs: Port) -> None:
+        _wire.require_sendable(inputs[0])
+        self._stream = _wire.port_fields(inputs[0])
+        self._per_message = max(1, _MESSAGE_BYTES // frame_bytes(inputs[0]))
+
+    def start(self) -> None:
+        self._unacknowledged.clear()
+        self._delivered = self._abandoned = self._sent_up_to = self._expected = 0
+        self._established = self._done = False
+        self._sent_at = 0.0
+        self._socket.watch()
+
+    def _parse(self, header: Header, parts: list[zmq.Frame]) -> int:
+        if header["type"] not in ("credit", "done") or parts:
+            raise Malformed("expected a credit; is the other end a sender too?")
+        return _wire.whole_number(header, "next")
+
+    def _listen(self) -> None:
+        for header, expected in self._messages():
+            # A credit that answers no hello only says that a receiver is there.
+            self._established |= header.get("accepted") is True
+            self._done |= header["type"] == "done"
+            self._expected = expected
+            while self._unacknowledged and 0 < self._unacknowledged[0][0] <= expected:
+                self._delivered += self._unacknowledged.popleft()[1]
+            if header.get("idle") is True and time.monotonic() - self._sent_at > _RESEND_SECONDS:
+                for _, _, message in self._unacknowledged:
+                    self._transmit(message)
+
+    def _transmit(self, message: list[Any]) -> None:
+        self._say(*message)
+        self._sent_at = time.monotonic()
+
+    def _wait(self) -> bool:
+        """One short wait for the receiver; False once a stopping run has waited long enough."""
+        if self._heartbeat_due():
+            self._say(_wire.pack_header("hello", stream=self._stream))
+        self._await("a receiver")
+        self._listen()
+        return not self._gives_up()
+
+    def _resume_at(self) -> int:
+        while not (self._established or self._signals.stopping.is_set()):
+            self._wait()
+        return self._expected
+
+    def _queue(self, kind: str, batch: Batch, *payload: np.ndarray) -> None:
+        header = _wire.pack_header(
+            kind, **_wire.batch_fields(batch), after=self._sent_up_to, stream=self._stream
+        )
+        if self._unacknowledged:
+            self._listen()
+        self._unacknowledged.append((batch.end if payload else 0, batch.count, [header, *payload]))
+        self._transmit(self._unacknowledged[-1][2])
+        self._sent_up_to = batch.end
+
+    def process(self, frames: np.ndarray) -> None:
+        self._resume_at()
+        step = min(self._per_message, _wire.MAX_LIST_LENGTH) if self.batch.tags else self._per_message
+        for start in range(0, len(frames), step):
+            while len(self._unacknowledged) >= _WINDOW:
+                if not self._wait():
+                    self._abandoned += len(frames) - start
+                    return
+            part = self.batch.part(start, start + step)
+            if part.first < self._sent_up_to:
+                raise InputError("the frame numbers went back, which a receiver would take for repeats")
+            # With nothing left to resend, the receiver must not wait for anything before this.
+            self._sent_up_to *= bool(self._unacknowledged)
+            self._queue("frames", part, np.ascontiguousarray(frames[start : start + step]))
+
+    def finish(self) -> None:
+        if self._established:
+            self._sent_up_to *= bool(self._unacknowledged)
+            self._queue("end", self.batch)
+            while not self._done and self._wait():
+                pass
+            if not self._done:
+                _log.warning("The receiver at %s did not acknowledge the end.", self._endpoint.address)
+
+    def report(self) -> SenderReport:
+        pending = self._abandoned + sum(count for _, count, _ in self._unacknowledged.copy())
+        return SenderReport(self._delivered, pending, self._opened.refused if self._opened else 0)
+
+
+class ZmqSource(_Conversation):
+    """Receives the frames of a ZmqSink. It connects, unless the endpoint starts with `bind:`.
+
+    A sender whose stream or notes differ from `gives` is refused. If `gives` leaves the shape open,
+    the graph's start waits for the sender and takes the shape from it.
+    """
+
+    def __init__(
+        self,
+        endpoint: str,
+        gives: Port = ANY,
+        *,
+        timeout: float | None = None,
+        security: Security | None = None,
+    ) -> None:
+        super().__init__(endpoint, False, timeout, security)
+        self.gives = self._port = gives
+        self._next = self._received = 0
+
+    def configure(self, *inputs: Port) -> Port:
+        announced = False
+        try:
+            while self._port.shape is None or self._port.dtype is None:
+                if self._heartbeat_due():
+                    self._credit(accepted=False)
+                self._await("a sender")
+                for _, (port, _, _) in self._messages():
+                    self._port = port
+                    break
+                if self._silent_seconds > 1 and not announced:
+                    announced = True
+                    _log.info("Waiting for %s", self._socket.describe_wait("a sender"))
+        except BaseException:
+            self.close()
+            raise
+        return self._port
+
+    def start(self) -> None:
+        self._next = self._received = 0
+        self._established = self._greeted = False
+        self._socket.watch()
+
+    def _seek(self, frame: int) -> int:
+        self._next = frame
+        return frame
+
+    def _credit(self, **fields: bool) -> None:
+        self._say(_wire.pack_header("credit", next=self._next, **fields))
+
+    def _compare(self, theirs: Port) -> None:
+        ours = self._port
+        pairs = [(name, value, theirs.notes.get(name, value)) for name, value in ours.notes.items()]
+        pairs += [(name, getattr(ours, name), getattr(theirs, name)) for name in ("kind", "dtype", "shape")]
+        differing = [(name, here, there) for name, here, there in pairs if here is not None and here != there]
+        # A different code or modulation explains a different shape, so the derived fields come last.
+        causes = [entry for entry in differing if not entry[0].endswith(("shape", "dtype"))] or differing
+        if causes:
+            texts = (f"the {name} differs: the sender has {b}, the receiver {a}" for name, a, b in causes)
+            raise Mismatch("; ".join(texts))
+
+    def _parse(self, header: Header, parts: list[zmq.Frame]) -> tuple[Port, Batch, np.ndarray | None]:
+        kind = header["type"]
+        if kind not in ("hello", "frames", "end") or len(parts) != (kind == "frames"):
+            raise Malformed("expected frames; is the other end a receiver too?")
+        port = _wire.read_port(header)
+        self._compare(port)
+        if kind == "hello":
+            return port, Batch(), None
+        batch = _wire.read_batch(header)
+        _wire.whole_number(header, "after")
+        if kind == "end":
+            return port, batch, None
+        try:
+            return port, batch, checked(_wire.read_frames(parts[0].buffer, port, batch.count), port)
+        except InputError as error:
+            # Sending these again would not help, so they are acknowledged, and count as lost.
+            self._socket.refuse(error)
+            return port, batch, np.empty((0, *(port.shape or ())), port.dtype)
+
+    def process(self) -> np.ndarray | None:
+        for header, (_, batch, frames) in self._messages():
+            self._greeted = True
+            if header["type"] == "hello":
+                self._credit(accepted=True)
+            elif header["after"] > self._next:
+                continue  # an earlier message went missing, and the sender will go back to it
+            elif frames is None:
+                self.batch.first, self.batch.labels = max(batch.first, self._next), batch.labels
+                self._next = self.batch.first
+                self._say(_wire.pack_header("done", next=self._next))
+                return None
+            else:
+                known = max(0, self._next - batch.first)
+                self._next, self._established = max(self._next, batch.end), True
+                self._credit(accepted=True)
+                if known < len(frames):
+                    fresh = batch.part(known, batch.count)
+                    self.batch.first, self.batch.tags, self.batch.labels = (
+                        fresh.first,
+                        fresh.tags,
+                        fresh.labels,
+                    )
+                    self._received += fresh.count
+                    return frames[known:]
+        if not self._await("a sender") and self._heartbeat_due():
+            self._credit(accepted=self._greeted, idle=True)
+        return None if self._gives_up() else np.empty(0)
+
+    def report(self) -> ReceiverReport:
+        socket = self._opened
+        counts = (socket.refused, socket.disconnects) if socket else (0, 0)
+        return ReceiverReport(self._received, max(0, self._next - self._received), *counts)
