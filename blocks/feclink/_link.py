@@ -1,7 +1,7 @@
 """One object describes a link, and one method builds its blocks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from feclink import channels, fec, meters, modem
@@ -9,7 +9,7 @@ from feclink._errors import InputError, require_choice
 from feclink._random import check_seed
 from feclink._snr import check_snr, esn0_from_ebn0
 from feclink.fec._blocks import code_notes
-from feclink.fec._design import DITHERED, tuned_table
+from feclink.fec._design import DITHERED, SOFT_DECODERS, tuned_table
 from feclink.modem._blocks import symbol_port
 from feclink.modem._constellation import DEMAPPERS
 from feclink.modem._quantizer import check_bits
@@ -78,6 +78,13 @@ class Link:
         settings = {field.name: getattr(self, field.name) for field in fields(self)}
         return settings | {"code": list(self.code), "table": self.table and self.table._fields()}
 
+    def _with_decoders(self, names: Sequence[str]) -> list["Link"]:
+        unique = dict.fromkeys([names] if isinstance(names, str) else names or [self.decoder])
+        return [
+            replace(self, decoder=name, table=self.table if name in SOFT_DECODERS else None)
+            for name in unique
+        ]
+
     def _decoder_options(self) -> dict[str, Any]:
         table = self.table
         if self.decoder == DITHERED and self.quantizer == "matched" and not self.separate_columns:
@@ -88,15 +95,15 @@ class Link:
     def _decoder(self) -> fec.Decoder:
         return fec.Decoder(self.product_code, self.decoder, **self._decoder_options())
 
-    def _demapping(self, esn0_db: float | None = None) -> list[Block]:
+    def _demapping(self) -> list[Block]:
         """From symbols to the LLRs that the decoder gets, still interleaved."""
         blocks: list[Block] = [
-            modem.LlrDemapper(modem.Constellation(self.modulation), self.demapper, esn0_db=esn0_db)
+            modem.LlrDemapper(modem.Constellation(self.modulation), self.demapper, esn0_db=self.esn0_db)
         ]
         if self.llr_bits and self.quantizer == "matched" and (table := self._decoder().table):
             blocks.append(modem.MatchedQuantizer(self.llr_bits, table))
         elif self.llr_bits:
-            blocks.append(modem.LloydMaxQuantizer(self.llr_bits, esn0_db=esn0_db))
+            blocks.append(modem.LloydMaxQuantizer(self.llr_bits, esn0_db=self.esn0_db))
         return blocks
 
     def flowgraph(
@@ -106,14 +113,13 @@ class Link:
         first_frame: int = 0,
         throttle: meters.Throttle | None = None,
         channel: Sequence[Block] | None = None,
-        assume_snr: bool = False,
         decoder: Block | None = None,
         sink: Block | None = None,
     ) -> Flowgraph:
         """Build the chain from a BitSource to a BerSink, around the blocks of `channel` (by default, AWGN).
 
         A channel that ends in a sink makes a transmitter, and one that begins with a source a receiver.
-        With `assume_snr`, the demapper uses this link's SNR, for a channel that does not say its own.
+        If the channel does not say its SNR, the demapper assumes this link's.
         `decoder` and `sink` replace the last two blocks.
         """
         code, graph = self.product_code, Flowgraph()
@@ -127,7 +133,7 @@ class Link:
         if channel[-1].gives is None:
             return graph
 
-        demapping = self._demapping(self.esn0_db if assume_snr else None)[channel[-1].gives.kind == "llrs" :]
+        demapping = self._demapping()[channel[-1].gives.kind == "llrs" :]
         deinterleaver, meter = modem.Deinterleaver(), meters.PreFecMeter()
         decoder = decoder or fec.ProductDecoder(code, self.decoder, **self._decoder_options())
         graph.connect(
@@ -139,6 +145,10 @@ class Link:
             encoder.name = "ReferenceEncoder"
             graph.connect(deinterleaver, meters.SentBits(code.k, seed=self.seed), encoder)
         return graph.connect(encoder, meter).connect(encoder, decoder)
+
+    def synchronizer(self, *, stop_at_end: bool = False) -> list[Block]:
+        """The end of a `channel` that begins with a Framer: these blocks find its frames again."""
+        return [modem.FrameFinder(self.symbols, stop_at_end=stop_at_end), modem.CarrierRecovery()]
 
     def run(self, frames: int, *, first_frame: int = 0, processes: int = 1) -> meters.BerReport:
         """Send `frames` over AWGN, and give the counts."""

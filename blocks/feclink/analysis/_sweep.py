@@ -182,10 +182,7 @@ def sweep(
         require_range("the target BER", target_ber, 1e-15, 0.1)
     elif not grid:
         raise InputError("a sweep needs Eb/N0 values or a target BER, such as --ebn0 7.6:7.8:0.05")
-    names = dict.fromkeys([decoders] if isinstance(decoders, str) else decoders or [link.decoder])
-    links = [
-        replace(link, decoder=name, table=link.table if name in SOFT_DECODERS else None) for name in names
-    ]
+    links = link._with_decoders(decoders)
     path = None if out is None else require_writable(out, overwrite=True)
     results = _resumed(path, links, link)
     if command and command not in results._commands:

@@ -11,10 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from feclink._cores import usable_cores
 from feclink._errors import InputError, require_range
 from feclink._link import Link
 from feclink.analysis._limits import threshold
-from feclink.analysis._workers import usable_cores
 from feclink.fec import CombiningTable, Decoder, design_table
 from feclink.modem import Quantizer
 from feclink.runtime._block import Block
@@ -78,17 +78,18 @@ def tune(
     link: Link,
     *,
     generations: int = 300,
-    frames: int = 500,
+    frames: int | None = None,
     threads: int | None = None,
     progress: Callable[[int, float, float], None] | None = None,
 ) -> CombiningTable:
     """A better table for the link's code, modulation, quantizer and iterations. The link's SNR is not used.
 
     It starts from the link's `table`, or else from its decoder's rule. Each generation tries 24 tables
-    on `frames` frames. `progress(generation, Eb/N0, share of bad frames)` follows it.
+    on `frames` frames (500, or fewer for long codes). `progress(generation, Eb/N0, share of bad frames)` follows it.
     """
     from cmaes import CMA
 
+    frames = min(500, 2**26 // link.code[0] ** 2) if frames is None else frames
     require_range("the number of generations", generations, 1, 1e6, whole=True)
     require_range("the number of frames", frames, 10, _MAX_FRAME_BYTES // link.code[0] ** 2, whole=True)
     require_range("the number of threads", usable_cores() if threads is None else threads, 1, 256, whole=True)

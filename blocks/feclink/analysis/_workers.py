@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import NamedTuple
 
+from feclink._cores import usable_cores
 from feclink._errors import FeclinkError, require_range
 from feclink._link import Link
 from feclink._version import __version__
@@ -20,10 +21,6 @@ _CONNECT_SECONDS = 10
 class Workers(NamedTuple):
     executor: Executor
     count: Callable[[], int]  # a cluster may grow or shrink
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def simulate(link: Link, first: int, frames: int, version: str = __version__) -> tuple[Counts, float]:

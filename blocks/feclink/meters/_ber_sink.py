@@ -1,5 +1,6 @@
 """The BER sink."""
 
+import math
 import threading
 import time
 from dataclasses import dataclass, field
@@ -35,6 +36,9 @@ class BerReport(Counts):
     info_bps: float | None = None
     ebn0_db: float | None = None
     esn0_db: float | None = None
+    snr_db: float | None = None  # Es/N0, EVM and offset as carrier recovery measured them
+    evm: float | None = None
+    frequency_offset: float | None = None
     decoder: str | None = None
     rate_bps: float | None = None
     latency_ms: dict[str, float] | None = None
@@ -60,6 +64,8 @@ class _Segment:
     ended: float = 0.0
     first_frame: int | None = None
     lost: int = 0
+    noise_sum: float = 0.0
+    frequency_offset: float | None = None
     counts: Counts = field(default_factory=Counts)
     latencies: Latencies = field(default_factory=Latencies)
 
@@ -117,6 +123,9 @@ class BerSink(Block):
                 )
             self._count_gap(batch)
             segment.counts, segment.ended = segment.counts + counts, now
+            if "noise_variance" in batch.tags and "frequency_offset" in batch.tags:
+                segment.noise_sum += float(batch.tags["noise_variance"].clip(1e-20).sum())
+                segment.frequency_offset = float(batch.tags["frequency_offset"].mean())
             if "due" in batch.tags:
                 segment.latencies.add(time.time() - batch.tags["due"], batch.number("deadline"))
 
@@ -128,6 +137,7 @@ class BerSink(Block):
     def _summary(self, *earlier: BerReport) -> BerReport:
         segment, last = self._segment, self._earlier[-1] if self._earlier else BerReport()
         labels, seconds = Batch(labels=segment.labels), segment.ended - segment.began
+        evm = math.sqrt(2 * segment.noise_sum / segment.counts.frames) if segment.noise_sum else None
         return BerReport(
             **segment.counts.rates(),
             frames_lost=segment.lost,
@@ -135,6 +145,9 @@ class BerSink(Block):
             info_bps=segment.counts.bits / seconds if seconds > 0 else None,
             ebn0_db=labels.number("ebn0_db"),
             esn0_db=labels.number("esn0_db"),
+            snr_db=evm and -20 * math.log10(evm),
+            evm=evm,
+            frequency_offset=segment.frequency_offset,
             decoder=segment.labels.get("decoder"),
             rate_bps=labels.number("rate_bps"),
             latency_ms=segment.latencies.summary_ms(),

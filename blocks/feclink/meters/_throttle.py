@@ -19,6 +19,7 @@ class ThrottleReport:
     frames_sent: int
     frames_dropped: int
     sent_bps: float | None
+    behind_schedule: bool  # many of the last second's frames were late or dropped
 
 
 class Throttle(Block):
@@ -48,6 +49,7 @@ class Throttle(Block):
             require_range("the rate in bit/s", rate, 1e-3, 1e15)
         self._rate_bps = rate
         self._due: float | None = None
+        self._late_share = 0.0
 
     def configure(self, *inputs: Port) -> Port | None:
         self._frame_bits = inputs[0].size
@@ -84,9 +86,14 @@ class Throttle(Block):
         due = previous + np.arange(1, count + 1) * (self._frame_bits / self._rate_bps)
         self._due = float(due[-1])
         self._sleep_until(self._due)
-        self._released_at = now = self._signals.clock()
+        now = self._signals.clock()
+        waited, self._released_at = now - (self._released_at or now), now
         batch.tags["due"], batch.labels["deadline"] = np.minimum(due - now, 0) + time.time(), self.deadline
-        if self.policy == "drop" and now - due[0] > self.deadline / 2:
+        is_late = bool(now - due[0] > self.deadline / 2)
+        self._late_share += (is_late - self._late_share) * min(
+            1, max(count * self._frame_bits / self._rate_bps, waited)
+        )
+        if self.policy == "drop" and is_late:
             self._dropped += count
             return frames[:0]
         return frames
@@ -94,4 +101,4 @@ class Throttle(Block):
     def report(self) -> ThrottleReport:
         seconds = self._released_at - (self._signals.first_frame_at or self._released_at)
         rate = (self._sent - self._dropped) * self._frame_bits / seconds if seconds > 0 else None
-        return ThrottleReport(self._sent, self._dropped, rate)
+        return ThrottleReport(self._sent, self._dropped, rate, self._late_share > 0.3)

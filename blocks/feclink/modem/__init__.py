@@ -3,17 +3,21 @@
 from feclink.modem._blocks import (
     Deinterleaver,
     Interleaver,
-    LlrDemapper,
     LloydMaxQuantizer,
+    LlrDemapper,
     MatchedQuantizer,
     QamMapper,
 )
 from feclink.modem._constellation import Constellation
 from feclink.modem._quantizer import Quantizer
+from feclink.modem._sync_blocks import CarrierRecovery, FrameFinder, Framer
 
 __all__ = [
+    "CarrierRecovery",
     "Constellation",
     "Deinterleaver",
+    "FrameFinder",
+    "Framer",
     "Interleaver",
     "LloydMaxQuantizer",
     "LlrDemapper",

@@ -58,7 +58,7 @@ class Deinterleaver(_Light):
 class QamMapper(_Light):
     """Bits of any frame shape -> a row of symbols. It maps BPSK too."""
 
-    takes = BITS
+    takes, gives = BITS, SYMBOLS
 
     def __init__(self, constellation: Constellation) -> None:
         self.constellation = constellation
@@ -76,24 +76,23 @@ def symbol_port(constellation: Constellation, bit_shape: tuple[int, ...]) -> Por
 
 
 def _variances(batch: Batch, assumed_esn0_db: float | None) -> np.ndarray:
-    """Each frame's noise variance: as assumed, else as a receiver estimated it, else as the channel set it."""
-    if assumed_esn0_db is None and "noise_variance" in batch.tags:
+    """Each frame's noise variance: as a receiver estimated it, else as the channel set it, else as assumed."""
+    if "noise_variance" in batch.tags:
         return np.clip(batch.tags["noise_variance"], 1e-20, 1e10, dtype=np.float64)
-    esn0_db = batch.number("esn0_db") if assumed_esn0_db is None else assumed_esn0_db
+    esn0_db = assumed_esn0_db if batch.number("esn0_db") is None else batch.number("esn0_db")
     if esn0_db is None:
-        raise InputError(
-            "the noise level is unknown: put a channel upstream, or give the SNR (esn0_db, --ebn0)"
-        )
+        raise InputError("the noise level is unknown: put a channel upstream, or give this block esn0_db")
     return np.full(batch.count, noise_variance(min(max(esn0_db, -100), 200)))
 
 
 class LlrDemapper(_Light):
     """Symbols -> LLRs in the shape that the mapper got, without the padding.
 
-    The noise level comes from the channel or the frame synchroniser upstream, unless `esn0_db` is given.
+    The noise level comes from the channel or the carrier recovery upstream. If neither is there,
+    it assumes `esn0_db`.
     """
 
-    takes = SYMBOLS
+    takes, gives = SYMBOLS, LLRS
 
     def __init__(
         self, constellation: Constellation, method: str = "max-log", *, esn0_db: float | None = None
@@ -117,8 +116,6 @@ class LlrDemapper(_Light):
         )
 
     def process(self, symbols: np.ndarray) -> np.ndarray:
-        if self.esn0_db is not None:
-            self.batch.labels.setdefault("esn0_db", self.esn0_db)
         variances, rows = _variances(self.batch, self.esn0_db), symbols.reshape(len(symbols), -1)
         llrs = self.constellation._demap(
             rows, variances, math.prod(self._shape), self.method, self._compact_wanted
@@ -129,7 +126,7 @@ class LlrDemapper(_Light):
 class LloydMaxQuantizer(_Light):
     """Quantizes LLRs to 2^bits levels, designed for the stream's modulation and SNR (to 0.05 dB)."""
 
-    takes = LLRS
+    takes = gives = LLRS
 
     def __init__(self, bits: int, *, esn0_db: float | None = None) -> None:
         self.bits = check_bits(bits)
@@ -155,7 +152,7 @@ class LloydMaxQuantizer(_Light):
 class MatchedQuantizer(_Light):
     """Quantizes LLRs at the thresholds of a decoder's table; see Quantizer.matched."""
 
-    takes = LLRS
+    takes = gives = LLRS
 
     def __init__(self, bits: int, table: CombiningTable) -> None:
         self.quantizer = Quantizer.matched(bits, table)

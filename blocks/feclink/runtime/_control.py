@@ -5,7 +5,7 @@ import json
 import math
 import threading
 import time
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import zmq
@@ -36,10 +36,10 @@ def plain(value: Any) -> Any:
     return value if isinstance(value, str | int | None) else str(value)
 
 
-def live_meters(handle: Handle) -> dict[str, Any]:
+def live_meters(handle: Handle, since_segment: int = -5) -> dict[str, Any]:
     """The meters as JSON data, with only the latest of the earlier segments, so that their size is bounded."""
     meters = handle.meters()
-    return plain(meters | {"earlier": meters["earlier"][-5:]} if "earlier" in meters else meters)
+    return plain(meters | {"earlier": meters["earlier"][since_segment:]} if "earlier" in meters else meters)
 
 
 def execute(handle: Handle, data: bytes) -> dict[str, Any]:
@@ -70,24 +70,49 @@ def execute(handle: Handle, data: bytes) -> dict[str, Any]:
         return {"version": VERSION, "ok": False, "error": str(error)}
 
 
-class ControlServer:
-    """Binds at once, so that a busy port fails before the run; `serve` then answers in a thread."""
+class Service:
+    """Attends a running graph from a thread. It takes its port or file when it is made, to fail early."""
+
+    def __init__(self) -> None:
+        self._closing = threading.Event()
+        self._thread: threading.Thread | None = None
+
+    def serve(self, handle: Handle) -> None:
+        self._thread = threading.Thread(target=self._run, args=(handle,), daemon=True)
+        self._thread.start()
+
+    def _run(self, handle: Handle) -> None:
+        raise NotImplementedError
+
+    def _release(self) -> None:
+        raise NotImplementedError
+
+    def close(self) -> None:
+        self._closing.set()
+        if self._thread:
+            self._thread.join()
+        self._release()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+
+class ControlServer(Service):
+    """Answers `feclink ctl`, RemoteHandle, and any REQ socket. Beyond loopback it requires keys."""
 
     def __init__(self, endpoint: str, *, security: Security | None = None) -> None:
+        super().__init__()
         where = Endpoint.parse(endpoint, binds=True)
         if not (where.is_local or (security and security.key)):
             raise InputError(
                 f"control at {where.address} needs keys; see feclink keygen, --key and --peer-key"
             )
         self._socket = OuterSocket(zmq.ROUTER, where, security, max_bytes=64 * MAX_REQUEST_BYTES)
-        self._closing = threading.Event()
-        self._thread: threading.Thread | None = None
 
-    def serve(self, handle: Handle) -> None:
-        self._thread = threading.Thread(target=self._answer, args=(handle,), daemon=True)
-        self._thread.start()
-
-    def _answer(self, handle: Handle) -> None:
+    def _run(self, handle: Handle) -> None:
         socket = self._socket
         while not self._closing.is_set():
             socket.watch()
@@ -98,17 +123,8 @@ class ControlServer:
                 reply["requests_refused"] = socket.refused
                 socket.zmq.send_multipart([*envelope[:2], json.dumps(reply).encode()])
 
-    def close(self) -> None:
-        self._closing.set()
-        if self._thread:
-            self._thread.join()
+    def _release(self) -> None:
         self._socket.close(200)
-
-    def __enter__(self) -> "ControlServer":
-        return self
-
-    def __exit__(self, *error: object) -> None:
-        self.close()
 
 
 class RemoteHandle:

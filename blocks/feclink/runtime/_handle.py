@@ -38,8 +38,9 @@ class Handle:
     def __init__(self, chains: list[list[Step]], stages: list[Stage], duration: float | None) -> None:
         self._steps = {step.name: step for chain in chains for step in chain}
         self._signals, self._lock = Signals(), threading.RLock()
+        self._signals.duration = duration
         self._live = LiveChanges(self._signals)
-        self._heads = [Head(chain, self._signals, self._live, duration) for chain in chains]
+        self._heads = [Head(chain, self._signals, self._live) for chain in chains]
         self._host = Host([stage for stage in stages if 0 in stage.processes], 0, self._signals)
         self._stages, self._workers = stages, list[Worker]()
         self._ended = threading.Event()
@@ -83,7 +84,7 @@ class Handle:
             self._host.go(self._heads)
             while not (self._host.join(_WATCH_SECONDS) or self._signals.aborted.is_set()):
                 self._listen(0)
-            self._seconds = self._elapsed()
+            self._seconds = self._signals.elapsed()
             while not self._signals.aborted.is_set() and any(w.state != "done" for w in self._workers):
                 self._listen()
             self._listen(0)
@@ -92,7 +93,7 @@ class Handle:
         except Aborted:
             pass
         finally:
-            self._seconds = self._seconds or self._elapsed()
+            self._seconds = self._seconds or self._signals.elapsed()
             self._host.join(2)
             self._close()
             self._ended.set()
@@ -103,10 +104,6 @@ class Handle:
         self._host.close()
         for clean_up in self._at_end:
             clean_up()
-
-    def _elapsed(self) -> float:
-        began = self._signals.first_frame_at
-        return 0 if began is None else self._signals.clock() - began
 
     @property
     def running(self) -> bool:
@@ -188,16 +185,18 @@ class Handle:
             reports = {name: step.report for status in statuses for name, step in status.steps.items()}
             fields = {key: value for name in self._steps for key, value in as_dict(reports.get(name)).items()}
             shadows = self._shadows.values()
+            load = self._meters.read(statuses, None if self.running else self._seconds)
             return {
                 "version": METERS_VERSION,
                 **fields,
                 "state": self._state(),
                 "error": str(self._host.error) if self._host.error else None,
-                "seconds": self._seconds or self._elapsed(),
+                "seconds": self._seconds or self._signals.elapsed(),
                 "progress": next((p for head in self._heads if (p := head.progress()) is not None), None),
                 "processes": 1 + len(self._workers),
                 "settings": {name: getattr(block, name) for block in shadows for name in block.settable},
-                **self._meters.read(statuses, None if self.running else self._seconds),
+                **load,
+                "too_slow": load["bottleneck"] if fields.get("behind_schedule") else None,
             }
 
     def wait(self, timeout: float | None = None) -> Results:

@@ -32,20 +32,16 @@ class LiveChanges:
 
 
 class Head:
-    def __init__(self, chain: list[Step], signals: Signals, live: LiveChanges, duration: float | None):
-        self._chain, self._signals, self._live, self._duration = chain, signals, live, duration
+    def __init__(self, chain: list[Step], signals: Signals, live: LiveChanges) -> None:
+        self._chain, self._signals, self._live, self._duration = chain, signals, live, signals.duration
         self._returns = chain[0].block._returns
         self.end = Batch()
 
     def progress(self) -> float | None:
         shares = [share for step in self._chain if (share := step.block._progress()) is not None]
         if self._duration is not None:
-            shares.append(self._elapsed() / self._duration)
+            shares.append(self._signals.elapsed() / self._duration)
         return min(1, max(shares)) if shares else None
-
-    def _elapsed(self) -> float:
-        began = self._signals.first_frame_at
-        return 0 if began is None else self._signals.clock() - began
 
     def _should_end(self) -> bool:
         self._signals.check()
@@ -53,7 +49,7 @@ class Head:
             return False
         while self._signals.paused and not self._signals.stopping.wait(0.01):
             pass
-        return self._signals.stopping.is_set() or self._elapsed() >= (self._duration or float("inf"))
+        return self._signals.stopping.is_set() or self._signals.elapsed() >= (self._duration or float("inf"))
 
     def _first_frame(self, stage: StageRunner) -> int:
         first = 0

@@ -49,14 +49,14 @@ class PeerBlock(Block):
             self._opened = OuterSocket(self._socket_type(), self._endpoint, self._security)
         return self._opened
 
-    def _await(self, what: str, event: Any = zmq.POLLIN) -> bool:
+    def _await(self, what: str, event: Any = zmq.POLLIN, brief: bool = False) -> bool:
         """Wait briefly for the socket, and raise once the peer has been silent for the whole timeout."""
         socket, began = self._socket, time.monotonic()
         socket.watch()
         if self._waiting:
             self._waiting = socket.describe_wait(what), self._waiting[1]
         with self._idle(socket.describe_wait(what)):
-            ready = bool(socket.zmq.poll(_POLL_MS, event))
+            ready = bool(socket.zmq.poll(1 if brief else _POLL_MS, event))
         self._silent_seconds += time.monotonic() - began
         if not ready and self._timeout is not None and self._silent_seconds > self._timeout:
             raise FeclinkError(

@@ -1,9 +1,11 @@
 """What the threads of one process share about a run: its clock, and requests to pause or end."""
 
+import math
 import threading
 import time
 
-GRACE_SECONDS = 2.0  # how long a stopping block still waits for a silent peer
+_GRACE_SECONDS = 2.0  # how long a block still waits for a silent peer after a stop
+_OVERTIME_SECONDS = 5.0  # and after the duration has passed
 
 
 class Aborted(BaseException):
@@ -15,6 +17,7 @@ class Signals:
         self.stopping = threading.Event()
         self.aborted = threading.Event()
         self.first_frame_at: float | None = None
+        self.duration: float | None = None
         self.epoch = 0  # counts live changes
         self._stopped_at = 0.0
         self._pause: tuple[float, float | None] = 0.0, None  # seconds paused before, and paused since
@@ -37,9 +40,15 @@ class Signals:
             raise Aborted
 
     def out_of_patience(self, silent_since: float) -> bool:
-        """Has a peer been silent for too long, now that the run is stopping?"""
-        waited = time.monotonic() - max(silent_since, self._stopped_at)
-        return self.stopping.is_set() and waited > GRACE_SECONDS
+        """Has a peer been silent for too long, now that the run should end?"""
+        now = time.monotonic()
+        overtime = min(self.elapsed() - (self.duration or math.inf), now - silent_since)
+        waited = now - max(silent_since, self._stopped_at) if self.stopping.is_set() else 0
+        return waited > _GRACE_SECONDS or overtime > _OVERTIME_SECONDS
+
+    def elapsed(self) -> float:
+        """Seconds since the first frame, without pauses."""
+        return 0 if self.first_frame_at is None else self.clock() - self.first_frame_at
 
     @property
     def paused(self) -> bool:

@@ -31,7 +31,7 @@ class OuterSocket:
         self.refused = self.disconnects = self.failed_handshakes = 0
         self._reasons: set[str] = set()
         self._dropped_at: float | None = None
-        self._connected = False
+        self.has_peer = False
         self._janitor: Janitor | None = None
         self._authenticator = None
         if endpoint.binds and not (endpoint.is_local or security.allow_remote):
@@ -97,12 +97,12 @@ class OuterSocket:
         while self._monitor.poll(0):
             event = parse_monitor_message(self._monitor.recv_multipart())["event"]
             if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
-                self._connected, self.failed_handshakes = True, 0
+                self.has_peer, self.failed_handshakes = True, 0
             elif event == zmq.EVENT_DISCONNECTED:
-                self.disconnects += self._connected
+                self.disconnects += self.has_peer
                 self._dropped_at = time.monotonic()
             elif event == zmq.EVENT_CONNECT_RETRIED:
-                self._dropped_at, self._connected = None, False
+                self._dropped_at, self.has_peer = None, False
             else:
                 self.failed_handshakes += 1
         if self.endpoint.binds:
@@ -110,12 +110,12 @@ class OuterSocket:
         # After an oversized message or a failed handshake, ZeroMQ hangs up and does not call again.
         gave_up = self._dropped_at is not None and time.monotonic() - self._dropped_at > _RETRY_SECONDS
         if gave_up or (self.failed_handshakes > 1 and len(self._servers) > 1):
-            if gave_up and self._connected:
+            if gave_up and self.has_peer:
                 self.refuse(f"it broke ZeroMQ's framing, or was over {self.zmq.maxmsgsize} bytes")
             self._call_again()
 
     def _call_again(self) -> None:
-        self._dropped_at, self._connected = None, False
+        self._dropped_at, self.has_peer = None, False
         self.failed_handshakes = min(self.failed_handshakes, 1)
         if self._servers:  # the server may hold any of the trusted keys
             self._servers = self._servers[1:] + self._servers[:1]

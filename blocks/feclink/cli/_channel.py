@@ -1,0 +1,44 @@
+from typing import Annotated
+
+from feclink.cli._live import RunOptions, run
+from feclink.cli._options import LinkOptions, OneDecoder, SnrOptions, option
+
+
+def channel(
+    *,
+    source: Annotated[
+        str, option("The endpoint of tx, which this end connects to.", "--in", metavar="ENDPOINT")
+    ],
+    out: Annotated[str, option("The endpoint for rx, which this end binds.", metavar="ENDPOINT")],
+    settings: LinkOptions,
+    snr: SnrOptions,
+    decoder: OneDecoder = "ibdd-cr",
+    running: RunOptions,
+) -> None:
+    """Add Gaussian noise between tx and rx, until the stream ends.
+
+    It takes the code, modulation and seed from tx, and checks those that are given here.
+
+    \b
+    feclink channel --in tcp://127.0.0.1:5555 --out tcp://127.0.0.1:5556 --ebn0 7.7
+    """
+    from feclink import SYMBOLS, Flowgraph, channels, runtime
+    from feclink.runtime._limit import FrameLimit
+
+    chosen = settings.link(decoder, snr)
+    given = {
+        name: chosen.symbols.notes[name]
+        for name in ("code", "modulation", "seed")
+        if getattr(settings, name) is not None
+    }
+    noise = channels.AwgnChannel(**{"ebn0_db": chosen.ebn0_db} if snr.esn0 is None else {"esn0_db": snr.esn0})  # type: ignore[arg-type]
+    limit = [] if running.frames is None else [FrameLimit(running.frames)]
+    receiver, sink = (
+        runtime.ZmqSource(source, SYMBOLS.of(**given), **running.peer()),
+        runtime.ZmqSink(out, **running.peer()),
+    )
+    try:
+        sink.start()  # a busy port should fail now, not once tx has turned up
+        run(Flowgraph().connect(receiver, *limit, noise, sink), running, "channel", running.duration)
+    finally:
+        sink.close()

@@ -1,0 +1,56 @@
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from feclink._figures import require_figure_path
+from feclink.cli._options import Decoders, FileFormat, Force, Json, LinkOptions, option, print_json
+
+
+def evaluate(
+    *,
+    tx: Annotated[str, option("The sent symbols.", metavar="FILE[:NAME]")],
+    rx: Annotated[str, option("The received symbols, one sample each.", metavar="FILE[:NAME]")],
+    file_format: FileFormat = None,
+    frames: Annotated[int, option("How many frames to decode.", metavar="N")] = 1000,
+    plot: Annotated[Path | None, option("Draw the constellation and the LLRs.", metavar="FILE")] = None,
+    force: Force = False,
+    json: Json = False,
+    settings: LinkOptions,
+    decoders: Decoders = None,
+) -> None:
+    """What would this FEC do on my measured link? The sent symbols need carry no FEC.
+
+    \b
+    feclink evaluate --tx sent.csv --rx scope.csv --modulation 64qam
+    feclink evaluate --tx run.mat:x --rx run.mat:y --decoder ibdd-cr --decoder ibdd --plot run.png
+    """
+    from feclink import testbed
+    from feclink.meters._text import error_rate
+
+    link, names = settings.links_for(decoders)
+    if plot:
+        require_figure_path(plot, force)
+    result = testbed.evaluate(tx, rx, link, decoders=names, frames=frames, format=file_format)
+    for warning in result.warnings:
+        print(f"Warning: {warning}.", file=sys.stderr)
+    if json:
+        print_json({name: value for name, value in vars(result).items() if name not in ("received", "llrs")})
+    else:
+        print(f"{result.symbols:,} {result.modulation} symbols, {result.independent_bits:,} independent bits")
+        for own in result.polarisations:
+            found = f"delay {own['delay']}, gain {own['gain']:.4g}, phase {own['phase_deg']:.1f}°"
+            print(
+                f"  tx column {own['tx_column']}: {found}{', I and Q swapped' * own['iq_swapped']}, SNR {own['snr_db']:.2f} dB"
+            )
+        print(
+            f"SNR {result.snr_db:.2f} dB, EVM {result.evm:.2%}, SER {result.ser:.3e}, BER before FEC {result.pre_fec_ber:.3e}"
+        )
+        print(f"GMI {result.gmi:.4f} bits per symbol, NGMI {result.ngmi:.4f}")
+        for name, counts in result.decoders.items():
+            print(
+                "{}: BER {} ({}), {frame_errors:,} of {frames:,} frames bad".format(
+                    name, *error_rate(counts), **counts
+                )
+            )
+    if plot:
+        testbed.plot_evaluation(result, plot, overwrite=True)

@@ -1,0 +1,79 @@
+import inspect
+from typing import TYPE_CHECKING, Annotated, Any
+
+from feclink._errors import InputError
+from feclink.cli._live import GnuRadioOptions, PaceOptions, RunOptions, run, title_of
+from feclink.cli._options import LinkOptions, OneDecoder, SnrOptions, option
+from feclink.cli._rx import require_frames
+
+if TYPE_CHECKING:
+    from feclink import Block
+
+_VIA = "Use a GNU Radio flowgraph as the channel: the endpoint to send to, and the one to read."
+_IMPAIR = (
+    "Frame the symbols, impair them and synchronise. Any of delay, gain, phase, frequency_offset, linewidth, "
+    "drop_every and drop_length."
+)
+
+
+def _impairments(text: str, seed: int) -> "Block":
+    from feclink.channels import Impairments
+
+    names = [
+        name for name in inspect.signature(Impairments.__init__).parameters if name not in ("self", "seed")
+    ]
+    settings: dict[str, Any] = {}
+    for item in filter(None, text.split(",")):
+        name, _, value = (
+            item.strip().replace("frequency-", "frequency_").replace("drop-", "drop_").partition("=")
+        )
+        try:
+            settings[names[names.index(name)]] = (
+                int(number) if (number := float(value)).is_integer() else number
+            )
+        except ValueError:
+            raise InputError(
+                f"cannot read {item!r} in --impair; write NAME=NUMBER, with one of {', '.join(names)}"
+            ) from None
+    return Impairments(**settings, seed=seed)
+
+
+def link(
+    *,
+    settings: LinkOptions,
+    snr: SnrOptions,
+    decoder: OneDecoder = "ibdd-cr",
+    running: RunOptions,
+    pace: PaceOptions,
+    impair: Annotated[str | None, option(_IMPAIR, panel="Link", metavar="NAME=X,...")] = None,
+    via: Annotated[str | None, option(_VIA, panel="GNU Radio", metavar="OUT,IN")] = None,
+    gnuradio: GnuRadioOptions,
+) -> None:
+    """Run a whole link and watch its meters. By default it runs for 10 seconds on all cores.
+
+    \b
+    feclink link
+    feclink link --modulation bpsk --ebn0 4.29 --frames 100000 --json
+    feclink link --rate 50M --duration inf --dashboard
+    feclink link --impair delay=137,gain=0.3,frequency_offset=1e-3
+    feclink link --via tcp://127.0.0.1:5555,tcp://127.0.0.1:5556
+    """
+    from feclink import channels, modem, testbed
+
+    chosen = settings.link(decoder, snr)
+    channel: list[Block] = [channels.AwgnChannel(ebn0_db=chosen.ebn0_db)]
+    if gnuradio.in_use("gnuradio" if via else "feclink"):
+        if impair is not None or str(via).count(",") != 1:
+            raise InputError(
+                "--via takes two endpoints, OUT,IN, and replaces the channel, so it excludes --impair"
+            )
+        send_to, receive_from = str(via).split(",")
+        channel = [
+            testbed.GnuRadioChannel(send_to, receive_from, gnuradio.format(), **running.gnuradio_peer())
+        ]
+    elif impair is not None:
+        channel.append(_impairments(impair, chosen.seed))
+    if impair is not None or (via and not gnuradio.unframed):
+        channel = [modem.Framer(), *channel, *chosen.synchronizer()]
+    graph = chosen.flowgraph(frames=running.frames, throttle=pace.throttle(), channel=channel)
+    run(graph, running, title_of(chosen), running.sender_duration(), chosen, require_frames)

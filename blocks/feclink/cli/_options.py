@@ -1,0 +1,181 @@
+"""Options that several commands share, each declared once as a field of a dataclass."""
+
+import dataclasses
+import functools
+import inspect
+import json
+import re
+import shlex
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from feclink._errors import InputError
+from feclink._snr import check_snr, ebn0_from_esn0
+
+if TYPE_CHECKING:
+    from feclink import Link
+
+_DECODERS = "ibdd-cr, ibdd-cr-dithered, ibdd-sr, ibdd, ideal-ibdd, anchor or ibdd-cr-extrinsic"
+_MODULATIONS = "bpsk, qpsk, 16qam, 64qam or 256qam"
+
+
+def option(
+    help: str, *names: str, panel: str | None = None, metavar: str | None = None, default: str | None = None
+) -> Any:
+    return typer.Option(
+        *names, help=help, rich_help_panel=panel, metavar=metavar, show_default=default or True
+    )
+
+
+_link = functools.partial(option, panel="Link")
+_decoding = functools.partial(option, panel="Decoding")
+Json = Annotated[bool, option("Print one JSON object on standard output.", "--json")]
+Force = Annotated[bool, option("Overwrite an existing output file.", "--force")]
+Code = Annotated[str, option("The component BCH code.", metavar="N,K")]
+Modulation = Annotated[str, option(f"{_MODULATIONS}.", metavar="NAME")]
+OneDecoder = Annotated[str, _decoding(f"{_DECODERS}.", metavar="NAME")]
+Decoders = Annotated[
+    list[str] | None,
+    _decoding(f"{_DECODERS}. Repeat it for more.", "--decoder", metavar="NAME", default="ibdd-cr"),
+]
+Processes = Annotated[int | None, option("The number of processes.", metavar="N", default="all cores")]
+FileFormat = Annotated[
+    str | None,
+    option(
+        "sigmf, cf32, sc16, sc8, cu8, npy, npz, mat, mat73 or csv.",
+        "--format",
+        metavar="NAME",
+        default="by extension",
+    ),
+]
+
+
+def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer each field of a dataclass parameter as an option, and gather them again for the call."""
+    parameters, groups = list[inspect.Parameter](), {}
+    for name, parameter in inspect.signature(command).parameters.items():
+        if dataclasses.is_dataclass(parameter.annotation):
+            groups[name] = parameter.annotation
+            parameters += inspect.signature(parameter.annotation).parameters.values()  # type: ignore[arg-type]
+        else:
+            parameters.append(parameter)
+
+    @functools.wraps(command)
+    def gathered(**values: Any) -> None:
+        for name, group in groups.items():
+            values[name] = group(
+                **{field.name: values.pop(field.name) for field in dataclasses.fields(group)}
+            )  # type: ignore[operator]
+        command(**values)
+
+    gathered.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in parameters])  # type: ignore[attr-defined]
+    gathered.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return gathered
+
+
+def parse_code(text: str) -> tuple[int, int]:
+    if not (match := re.fullmatch(r"\(?\s*(\d{1,9})\s*,\s*(\d{1,9})\s*\)?", text.strip())):
+        raise InputError(f"{text!r} is not a code; write its length and dimension, such as --code 255,231")
+    return int(match[1]), int(match[2])
+
+
+def parse_modulation(text: str) -> str:
+    return text.lower().replace("-", "")
+
+
+def parse_rate(text: str) -> float | None:
+    """Bits per second, with k, M or G; `max` is full speed."""
+    if text.lower() == "max":
+        return None
+    if not (match := re.fullmatch(r"(\d*\.?\d+(?:e[+-]?\d+)?) ?([kmg]?)(?:b/s|bps|bit/s)?", text.lower())):
+        raise InputError(f"{text!r} is not a rate; write bits per second, such as 50M, 1.5G or 200k, or max")
+    return float(match[1]) * {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}[match[2]]
+
+
+def print_json(data: Any) -> None:
+    from feclink.runtime._control import plain
+
+    print(json.dumps(plain(data)), flush=True)
+
+
+def command_line() -> str:
+    return shlex.join(["feclink", *sys.argv[1:]])
+
+
+@dataclass
+class ScheduleOptions:
+    soft_iterations: Annotated[int, _decoding("Iterations that use the LLRs.", metavar="N")] = 10
+    plain_iterations: Annotated[int, _decoding("Iterations of plain iBDD after those.", metavar="N")] = 2
+    separate_columns: Annotated[
+        bool, _decoding("Give the columns weights of their own.", "--separate-columns")
+    ] = False
+    table: Annotated[Path | None, _decoding("A saved combining table to use.", metavar="FILE")] = None
+
+    def arguments(self) -> dict[str, Any]:
+        from feclink.fec import CombiningTable
+
+        table = CombiningTable.load(self.table) if self.table else None
+        return {
+            "soft_iterations": table.iterations if table else self.soft_iterations,
+            "plain_iterations": self.plain_iterations,
+            "separate_columns": self.separate_columns,
+            "table": table,
+        }
+
+
+@dataclass
+class LinkOptions(ScheduleOptions):
+    """None stands for Link's default, so that `feclink channel` can tell what was asked for."""
+
+    code: Annotated[str | None, _link("The component BCH code.", metavar="N,K", default="255,231")] = None
+    modulation: Annotated[str | None, _link(f"{_MODULATIONS}.", metavar="NAME", default="16qam")] = None
+    seed: Annotated[int | None, _link("Seeds the payload and the noise.", metavar="S", default="1")] = None
+    demapper: Annotated[str, _decoding("max-log or exact.", metavar="NAME")] = "max-log"
+    llr_bits: Annotated[int | None, _decoding("Quantize the LLRs to this many bits.", metavar="B")] = None
+    quantizer: Annotated[str, _decoding("lloyd-max, or matched to the decoder's table.", metavar="NAME")] = (
+        "lloyd-max"
+    )
+
+    def link(self, decoder: str, snr: "SnrOptions | None" = None) -> "Link":
+        from feclink import Link
+
+        given = {
+            "code": None if self.code is None else parse_code(self.code),
+            "modulation": None if self.modulation is None else parse_modulation(self.modulation),
+            "seed": self.seed,
+            "llr_bits": self.llr_bits,
+        }
+        named: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+        link = Link(
+            decoder=decoder.lower(),
+            demapper=self.demapper,
+            quantizer=self.quantizer,
+            **self.arguments(),
+            **named,
+        )
+        return dataclasses.replace(link, ebn0_db=snr.ebn0_db(link)) if snr else link
+
+    def links_for(self, decoders: list[str] | None) -> tuple["Link", list[str]]:
+        """The link of several decoders, and their names. A table is for the soft ones among them."""
+        from feclink.fec._design import SOFT_DECODERS
+
+        names = [name.lower() for name in decoders or ["ibdd-cr"]]
+        return self.link(next((name for name in names if name in SOFT_DECODERS), names[0])), names
+
+
+@dataclass
+class SnrOptions:
+    ebn0: Annotated[float | None, _link("Eb/N0 in dB.", metavar="DB", default="7.7")] = None
+    esn0: Annotated[float | None, _link("Es/N0 in dB, instead of --ebn0.", metavar="DB")] = None
+
+    def ebn0_db(self, link: "Link") -> float:
+        if self.esn0 is None:
+            return link.ebn0_db if self.ebn0 is None else self.ebn0
+        if self.ebn0 is not None:
+            raise InputError("give --ebn0 or --esn0, not both")
+        return ebn0_from_esn0(check_snr("--esn0", self.esn0), link.product_code.rate, link.modulation)

@@ -1,0 +1,33 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from feclink.cli._options import Force, option
+
+
+def plot(
+    *,
+    files: Annotated[list[Path], typer.Argument(help="Results that feclink sweep saved with --out.")],
+    out: Annotated[
+        Path,
+        option("A .png, .svg or .pdf file; or .csv, for one sweep's table.", "--out", "-o", metavar="FILE"),
+    ],
+    title: Annotated[str | None, option("Replaces the title.", metavar="TEXT")] = None,
+    thresholds: Annotated[bool, option("Mark the density evolution thresholds.")] = True,
+    shannon: Annotated[bool, option("Give the Shannon limits.")] = True,
+    force: Force = False,
+) -> None:
+    """Draw saved sweeps.
+
+    \b
+    feclink plot exact.json 3-bit.json -o ber.pdf
+    """
+    from feclink import analysis
+
+    results = [analysis.SweepResults.load(path) for path in files]
+    if out.suffix.lower() == ".csv" and len(results) == 1:
+        results[0].to_csv(out, overwrite=force)
+    else:
+        analysis.plot(results, out, title=title, thresholds=thresholds, shannon=shannon, overwrite=force)
+    print(f"Wrote {out}.")

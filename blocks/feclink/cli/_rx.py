@@ -1,0 +1,64 @@
+from typing import Annotated, Any
+
+from feclink._errors import InputError
+from feclink.cli._live import GnuRadioOptions, RunOptions, Wire, run, title_of
+from feclink.cli._options import FileFormat, LinkOptions, OneDecoder, SnrOptions, option
+
+_SOURCE = "An endpoint, which this end connects to, or a recording (FILE or FILE:NAME)."
+
+
+def require_frames(meters: dict[str, Any]) -> None:
+    if meters.get("samples") and not meters["frames_found"]:
+        raise InputError(
+            f"no whole frame was found in {meters['samples']:,} samples; check that they are feclink's waveform, "
+            "at one sample per symbol, in the format or item type that this end expects"
+        )
+
+
+def rx(
+    *,
+    source: Annotated[str, option(_SOURCE, "--in", metavar="ENDPOINT|FILE")],
+    file_format: FileFormat = None,
+    settings: LinkOptions,
+    snr: SnrOptions,
+    decoder: OneDecoder = "ibdd-cr",
+    running: RunOptions,
+    wire: Wire = "feclink",
+    gnuradio: GnuRadioOptions,
+) -> None:
+    """Decode symbols and count their errors, until the stream ends.
+
+    Give it the code, modulation and seed of tx. It uses --ebn0 only if the SNR is neither told nor measured.
+
+    \b
+    feclink rx --in tcp://127.0.0.1:5556
+    feclink rx --in tcp://127.0.0.1:5556 --wire gnuradio --dashboard
+    feclink rx --in recording.sc16 --json
+    """
+    from feclink import Block, runtime, testbed
+    from feclink.runtime._endpoint import is_endpoint
+    from feclink.runtime._limit import FrameLimit
+
+    chosen = settings.link(decoder, snr)
+    limit: list[Block] = [] if running.frames is None else [FrameLimit(running.frames)]
+    channel: list[Block]
+    if gnuradio.in_use(wire) and gnuradio.unframed:
+        bare = {"gives": chosen.symbols, "frames": running.frames}
+        channel = [testbed.GnuRadioSource(source, gnuradio.format(), **bare, **running.gnuradio_peer())]  # type: ignore[arg-type]
+    elif wire == "feclink" and is_endpoint(source):
+        channel = [runtime.ZmqSource(source, chosen.symbols, **running.peer()), *limit]
+    else:
+        finder, recovery = chosen.synchronizer(stop_at_end=wire == "gnuradio")
+        if wire == "gnuradio":
+            channel = [testbed.GnuRadioSource(source, gnuradio.format(), **running.gnuradio_peer())]
+        else:
+            channel = [testbed.CaptureSource(source, format=file_format)]
+        channel += [finder, *limit, recovery]
+    run(
+        chosen.flowgraph(channel=channel),
+        running,
+        f"rx {title_of(chosen)}",
+        running.duration,
+        chosen,
+        require_frames,
+    )

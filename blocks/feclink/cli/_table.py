@@ -1,0 +1,42 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from feclink._errors import InputError
+from feclink.cli._options import Force, Json, LinkOptions, OneDecoder, option, print_json
+
+
+def table(
+    *,
+    file: Annotated[Path | None, typer.Argument(help="A saved table to print.")] = None,
+    out: Annotated[Path | None, option("Save the table here.", "--out", "-o", metavar="FILE")] = None,
+    force: Force = False,
+    json: Json = False,
+    settings: LinkOptions,
+    decoder: OneDecoder = "ibdd-cr",
+) -> None:
+    """Print or save the combining table that a link would use, or print a saved one.
+
+    \b
+    feclink table --modulation bpsk --out table.json
+    feclink table --decoder ibdd-cr-dithered --llr-bits 3 --quantizer matched
+    feclink table table.json
+    """
+    from feclink import fec, modem
+
+    found = fec.CombiningTable.load(file) if file else settings.link(decoder)._decoder().table
+    if found is None:
+        raise InputError(f"{decoder} uses no table; choose ibdd-cr, ibdd-cr-dithered or ibdd-sr")
+    if out:
+        found.save(out, overwrite=force)
+    quantizer = (
+        modem.Quantizer.matched(settings.llr_bits, found)
+        if settings.quantizer == "matched" and settings.llr_bits
+        else None
+    )
+    if json:
+        return print_json(found._fields() | {"quantizer": quantizer})
+    print(found)
+    if quantizer:
+        print("Quantizer boundaries:", ", ".join(f"{boundary:g}" for boundary in quantizer.boundaries))

@@ -1,0 +1,65 @@
+from typing import Annotated
+
+from feclink.cli._options import Code, Json, Modulation, option, parse_code, parse_modulation, print_json
+
+
+def threshold(
+    *,
+    code: Code = "255,231",
+    modulation: Modulation = "16qam",
+    decoder: Annotated[str, option("ibdd-cr, ibdd-sr or ibdd.", metavar="NAME")] = "ibdd-cr",
+    iterations: Annotated[
+        int | None, option("Converge within this many.", metavar="N", default="no limit")
+    ] = None,
+    trajectory: Annotated[
+        float | None, option("Also show the evolution at this Eb/N0.", metavar="DB")
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Find a decoder's density evolution threshold, beside the Shannon limits.
+
+    \b
+    feclink threshold --code 511,484 --modulation bpsk --decoder ibdd-sr
+    feclink threshold --modulation bpsk --trajectory 4.1
+    """
+    from feclink import analysis, esn0_from_ebn0, fec
+
+    product, modulation = fec.ProductCode(fec.BchCode(*parse_code(code))), parse_modulation(modulation)
+    analysed = "ibdd-cr" if decoder == "ibdd-cr-extrinsic" else decoder.lower()
+    ebn0_db = analysis.threshold(product, modulation, analysed, iterations=iterations)
+    esn0_db = esn0_from_ebn0(ebn0_db, product.rate, modulation)
+    soft, hard = (analysis.shannon_limit(product.rate, modulation, kind) for kind in ("soft", "hard"))
+    gain, raw = (
+        analysis.net_coding_gain(ebn0_db, 1e-15, modulation),
+        analysis.uncoded_ber(modulation, esn0_db),
+    )
+    steps = (
+        []
+        if trajectory is None
+        else analysis.trajectory(product, modulation, analysed, trajectory, iterations=iterations or 12)
+    )
+    if json:
+        what = {
+            "code": [product.n, product.k],
+            "t": product.component.t,
+            "modulation": modulation,
+            "decoder": decoder,
+        }
+        found = {
+            "ebn0_db": round(ebn0_db, 4),
+            "esn0_db": round(esn0_db, 4),
+            "pre_fec_ber": raw,
+            "net_coding_gain_db": gain,
+        }
+        limits = {"soft_shannon_limit_db": soft, "hard_shannon_limit_db": hard}
+        return print_json(what | found | limits | {"trajectory": [step._asdict() for step in steps]})
+    print(
+        f"({product.n},{product.k})², t = {product.component.t}, rate {product.rate:.4f}, {modulation}, {decoder}"
+    )
+    print(f"Threshold        Eb/N0 {ebn0_db:.3f} dB, Es/N0 {esn0_db:.3f} dB, BER before FEC {raw:.3e}")
+    print(f"Shannon limit    Eb/N0 {soft:.3f} dB with soft decisions, {hard:.3f} dB with hard ones")
+    print(f"Net coding gain  {gain:.2f} dB at BER 1e-15, for an infinitely long code at the threshold")
+    if steps:
+        print(f"\n{'half':>4}" + "".join(f"{name:>12}" for name in steps[0]._fields))
+    for half, step in enumerate(steps, 1):
+        print(f"{half:>4}" + "".join(f"{value:>12.4g}" for value in step))

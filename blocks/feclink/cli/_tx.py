@@ -1,0 +1,55 @@
+from typing import Annotated
+
+from feclink._errors import InputError
+from feclink.cli._live import GnuRadioOptions, PaceOptions, RunOptions, Wire, run, title_of
+from feclink.cli._options import FileFormat, Force, LinkOptions, OneDecoder, SnrOptions, option
+
+_FILE_FRAMES = 100
+
+
+def tx(
+    *,
+    out: Annotated[
+        str,
+        option(
+            "An endpoint, which this end binds, or a waveform file.", "--out", "-o", metavar="ENDPOINT|FILE"
+        ),
+    ],
+    file_format: FileFormat = None,
+    force: Force = False,
+    settings: LinkOptions,
+    snr: SnrOptions,
+    decoder: OneDecoder = "ibdd-cr",
+    running: RunOptions,
+    pace: PaceOptions,
+    wire: Wire = "feclink",
+    gnuradio: GnuRadioOptions,
+) -> None:
+    """Send symbols: for 10 seconds by default, or 100 frames into a file.
+
+    It adds no noise. It accepts the SNR and decoding options, so that one set serves tx, channel and rx.
+
+    \b
+    feclink tx --out tcp://127.0.0.1:5555 --frames 10000
+    feclink tx --out tcp://127.0.0.1:5555 --wire gnuradio --rate 2M
+    feclink tx --out waveform.sigmf-meta --frames 20
+    """
+    from feclink import Block, modem, runtime, testbed
+    from feclink.runtime._endpoint import is_endpoint
+
+    chosen = settings.link(decoder, snr)
+    channel: list[Block]
+    if gnuradio.in_use(wire):
+        sink = testbed.GnuRadioSink(out, gnuradio.format(), **running.gnuradio_peer())
+        channel = [sink] if gnuradio.unframed else [modem.Framer(), sink]
+    elif is_endpoint(out):
+        channel = [runtime.ZmqSink(out, **running.peer())]
+    else:
+        if running.duration is not None and running.frames is None and pace.rate == "max":
+            raise InputError("at full speed a file grows by gigabytes a second; give --frames, or --rate too")
+        channel = [modem.Framer(), testbed.CaptureSink(out, format=file_format, overwrite=force)]
+        running.frames = (
+            _FILE_FRAMES if running.frames is None and running.duration is None else running.frames
+        )
+    graph = chosen.flowgraph(frames=running.frames, throttle=pace.throttle(), channel=channel)
+    run(graph, running, f"tx {title_of(chosen)}", running.sender_duration(), chosen)

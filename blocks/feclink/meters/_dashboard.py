@@ -1,0 +1,130 @@
+"""A running link as one web page, served on loopback."""
+
+import json
+import socketserver
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+from wsgiref.simple_server import WSGIRequestHandler, WSGIServer, make_server
+
+import numpy as np
+
+from feclink._errors import InputError, require_range
+from feclink.fec import DECODERS
+from feclink.runtime._control import MAX_REQUEST_BYTES, Service, execute, live_meters
+from feclink.runtime._handle import Handle
+
+_PAGE = Path(__file__).parent / "page"
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; base-uri 'none'",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
+_LOCAL_HOSTS = ("127.0.0.1", "localhost", "[::1]")
+_SYMBOLS_SHOWN = 2000
+_LLR_EDGES = np.linspace(-32, 32, 65)
+
+
+class _Server(socketserver.ThreadingMixIn, WSGIServer):
+    daemon_threads = True
+
+    def server_bind(self) -> None:
+        """Without HTTPServer's lookup of the host's name, which can ask a name server."""
+        socketserver.TCPServer.server_bind(self)
+        self.server_name, self.server_port = "127.0.0.1", self.socket.getsockname()[1]
+        self.setup_environ()
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        """A browser that hangs up is no news."""
+
+
+class _QuietHandler(WSGIRequestHandler):
+    timeout = 5
+
+    def log_message(self, *arguments: Any) -> None:
+        """Requests would scroll the terminal view away."""
+
+
+def _scopes(handle: Handle, blocks: list[dict[str, Any]]) -> dict[str, Any]:
+    """The last symbols and the last LLRs in the graph, which are those that the receiver works on."""
+    last = {block["gives"]: block["name"] for block in blocks}
+    symbols, llrs = (handle.peek(last[kind]) if kind in last else None for kind in ("symbols", "llrs"))
+    scopes: dict[str, Any] = {"symbols": None, "llrs": None}
+    if symbols is not None:
+        shown = symbols.ravel()[:_SYMBOLS_SHOWN].astype(np.complex128)
+        scopes["symbols"] = np.nan_to_num(shown.view(float)).round(3).tolist()
+    if llrs is not None:
+        scopes["llrs"] = np.histogram(llrs.clip(-31.9, 31.9), _LLR_EDGES)[0].tolist()
+    return scopes
+
+
+def _application(handle: Handle, title: str) -> Callable[..., Any]:
+    import bottle
+
+    app = bottle.Bottle()
+
+    @app.hook("before_request")
+    def refuse_other_origins() -> None:
+        """A foreign Host is a rebound DNS name. Any port is fine, since an SSH tunnel changes it."""
+        host, origin = bottle.request.get_header("Host", ""), bottle.request.get_header("Origin")
+        if (host if host.endswith("]") else host.rsplit(":", 1)[0]) not in _LOCAL_HOSTS or origin not in (
+            None,
+            f"http://{host}",
+        ):
+            bottle.abort(403, "Only the dashboard's own page may use it.")
+
+    @app.hook("after_request")
+    def add_headers() -> None:
+        bottle.response.headers.update(_HEADERS)
+
+    @app.get("/")
+    @app.get("/<name:re:[a-z]+\\.(?:js|css)>")
+    def page(name: str = "index.html") -> Any:
+        return bottle.static_file(name, _PAGE, headers=dict(_HEADERS))
+
+    @app.get("/meters")
+    def meters() -> dict[str, Any]:
+        reading = live_meters(handle)
+        extras = {"title": title, "decoders": DECODERS, "clock": time.monotonic()}
+        return reading | extras | _scopes(handle, reading["blocks"])
+
+    @app.post("/control")
+    def control() -> str:
+        request, response = bottle.request, bottle.response
+        # No other origin's page can send this content type without asking first, and nobody answers that.
+        if request.content_type.split(";")[0] != "application/json":
+            bottle.abort(415, "Send application/json.")
+        length = request.get_header("Content-Length", "")
+        if not (length.isdecimal() and len(length) < 9 and int(length) <= MAX_REQUEST_BYTES):
+            bottle.abort(413, f"Send a Content-Length of at most {MAX_REQUEST_BYTES}.")
+        reply = execute(handle, request.environ["wsgi.input"].read(int(length)))
+        response.status, response.content_type = 200 if reply["ok"] else 400, "application/json"
+        return json.dumps(reply)
+
+    return app
+
+
+class Dashboard(Service):
+    """Serves `url`. Port 0 takes any free one."""
+
+    def __init__(self, port: int = 8080, *, title: str = "") -> None:
+        super().__init__()
+        require_range("the dashboard's port", port, 0, 65535, whole=True)
+        try:
+            self._server = make_server("127.0.0.1", port, None, _Server, _QuietHandler)  # type: ignore[arg-type]
+        except OSError as error:
+            raise InputError(
+                f"cannot serve the dashboard on port {port}: {error.strerror}; choose another"
+            ) from None
+        self._server.timeout, self._title = 0.1, title
+        self.url = f"http://127.0.0.1:{self._server.server_port}/"
+
+    def _run(self, handle: Handle) -> None:
+        self._server.set_app(_application(handle, self._title))
+        while not self._closing.is_set():
+            self._server.handle_request()
+
+    def _release(self) -> None:
+        self._server.server_close()

@@ -1,0 +1,198 @@
+"""Carrier recovery, one frame at a time: frequency, gain, noise level and a wandering phase.
+
+The known symbols give a first estimate, and decisions on the payload refine it. Each pass reduces
+a block of 32 symbols to one complex sum, and smooths the sums with a two-sided exponential window,
+which is the optimal smoother for a laser's Wiener phase. Cross-validation picks the window's length.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from feclink._bytes import with_slack
+from feclink._jit import constant, inline, kernel
+from feclink._simd import Lanes, every, fma, interleave, load, maximum, minimum, nearest, pointer, store
+from feclink.modem._constellation import Constellation
+from feclink.modem._finder import turn_per_symbol
+from feclink.modem._framing import BLOCK, HEAD, PILOT_PERIOD, Layout
+
+_DECAYS = np.exp(-1 / np.array([0.5, 1, 2, 4, 8, 20, 60, 1e4]))  # from one block to the next
+_DECISION_PASSES = 2
+_PAIR, _FLOATS = constant(2), 2 * BLOCK
+
+
+@inline
+def _parts(base: np.ndarray, block: int) -> tuple[Lanes, Lanes]:
+    both = load(base, _FLOATS * block, _FLOATS)
+    return every(both, 0, 2, BLOCK), every(both, 1, 2, BLOCK)
+
+
+@inline
+def _total(lanes: Lanes, spare: np.ndarray) -> float:
+    halves = every(lanes, 0, 1, 16) + every(lanes, 16, 1, 16)
+    quarters = every(halves, 0, 1, 8) + every(halves, 8, 1, 8)
+    store(spare, 0, every(quarters, 0, 1, 4) + every(quarters, 4, 1, 4))
+    return spare[0] + spare[1] + spare[2] + spare[3]
+
+
+@inline
+def _decide(amplitudes: Lanes, unit: float, top: float) -> Lanes:
+    return maximum(minimum(fma(nearest(fma(amplitudes, 0.5 / unit, -0.5)), 2, 1), top), -top)
+
+
+@kernel
+def _correct(
+    frames: np.ndarray,
+    ramps: np.ndarray,
+    factors: np.ndarray,
+    template: np.ndarray,
+    is_payload: np.ndarray,
+    grid: tuple[float, float, float, float],
+    corrected: np.ndarray,
+    sums: np.ndarray,
+    spare: np.ndarray,
+) -> None:
+    """Multiply each block by its factor and by the frame's ramp, and correlate it with what was sent.
+
+    `grid` is the half spacing, the outermost level, and the weight of decisions on I and on Q.
+
+    """
+    unit, top, trust_i, trust_q = grid
+    for frame in range(len(frames)):
+        ramp_re, ramp_im = _parts(pointer(ramps[frame]), 0)
+        for block in range(factors.shape[1]):
+            factor, (x, y) = factors[frame, block], _parts(pointer(frames[frame]), block)
+            c, s = (
+                ramp_re * factor.real - ramp_im * factor.imag,
+                ramp_re * factor.imag + ramp_im * factor.real,
+            )
+            re, im = x * c - y * s, x * s + y * c
+            store(pointer(corrected[frame]), _FLOATS * block, interleave((re, im, re, im), _PAIR))
+            (sent_re, sent_im), unknown = (
+                _parts(pointer(template), block),
+                load(pointer(is_payload), BLOCK * block, BLOCK),
+            )
+            sent_re += _decide(re, unit, top) * unknown * (unit * trust_i)
+            sent_im += _decide(im, unit, top) * unknown * (unit * trust_q)
+            sums[frame, block] = complex(
+                _total(re * sent_re + im * sent_im, pointer(spare)),
+                _total(im * sent_re - re * sent_im, pointer(spare)),
+            )
+
+
+@kernel
+def _smooth(
+    sums: np.ndarray, decays: np.ndarray, phasors: np.ndarray, before: np.ndarray, after: np.ndarray
+) -> None:
+    """Unit phasors under the window with which the other blocks best predict each block."""
+    blocks = sums.shape[1]
+    for frame in range(len(sums)):
+        for index in range(len(decays)):
+            before[0, index] = after[blocks - 1, index] = 0
+        for block in range(1, blocks):
+            for index in range(len(decays)):
+                before[block, index] = (before[block - 1, index] + sums[frame, block - 1]) * decays[index]
+                after[-1 - block, index] = (after[-block, index] + sums[frame, -block]) * decays[index]
+        best, best_score = 0, -math.inf
+        for index in range(len(decays)):
+            score = 0.0
+            for block in range(blocks):
+                guess = before[block, index] + after[block, index]
+                size = math.sqrt(guess.real**2 + guess.imag**2 + 1e-200)
+                score += (sums[frame, block] * guess.conjugate()).real / size
+            if score >= best_score:
+                best, best_score = index, score
+        for block in range(blocks):
+            total = before[block, best] + after[block, best] + sums[frame, block]
+            phasors[frame, block] = total * (1 / math.sqrt(total.real**2 + total.imag**2 + 1e-200))
+
+
+def _phasors(angles: np.ndarray) -> np.ndarray:
+    phasors, wrapped = np.empty(angles.shape, np.complex64), (angles - np.rint(angles / math.tau) * math.tau)
+    phasors.real, phasors.imag = np.cos(wrapped, dtype=np.float32), np.sin(wrapped, dtype=np.float32)
+    return phasors
+
+
+class Recovered(NamedTuple):
+    symbols: np.ndarray  # the payload, at unit gain and zero phase
+    noise_variance: np.ndarray  # per real dimension
+    frequency_offset: np.ndarray  # in cycles per symbol
+
+
+class CarrierEstimator:
+    def __init__(self, layout: Layout, constellation: Constellation) -> None:
+        self._layout, self._template = layout, layout.template()
+        self._known, self._is_payload = (
+            np.flatnonzero(self._template),
+            (self._template == 0).astype(np.float32),
+        )
+        self._grid, self._is_real = (
+            (abs(constellation._unit), 2.0**constellation._depth - 1),
+            constellation._axes == 1,
+        )
+        self._times = BLOCK * (np.arange(layout.length // BLOCK) - (layout.length // BLOCK - 1) / 2)
+
+    def _pass(
+        self, frames: np.ndarray, turn: np.ndarray, factors: np.ndarray, decide: bool
+    ) -> tuple[np.ndarray, ...]:
+        """The corrected frames and their block sums, after removing `turn` and applying `factors`."""
+        ramps = _phasors(-turn[:, None] * (np.arange(BLOCK) - (BLOCK - 1) / 2)).view(np.float32)
+        factors = (factors * _phasors(-turn[:, None] * self._times)).astype(np.complex64)
+        corrected, sums = with_slack(frames.shape, np.complex64), np.empty(factors.shape, np.complex128)
+        grid = *self._grid, float(decide), float(decide and not self._is_real)
+        known = self._template.view(np.float32), self._is_payload
+        _correct(
+            frames.view(np.float32),
+            ramps,
+            factors,
+            *known,
+            grid,
+            corrected.view(np.float32),
+            sums,
+            np.empty(4, np.float32),
+        )
+        return corrected, sums
+
+    def _residual_turn(self, sums: np.ndarray) -> np.ndarray:
+        """The peak of the block sums' spectrum, well inside the pilots' aliases."""
+        size = 8 << (len(self._times) - 1).bit_length()
+        reach = size * BLOCK // (4 * PILOT_PERIOD)
+        spectrum = np.fft.fft(sums.astype(np.complex64), size)
+        peaks = np.abs(np.concatenate([spectrum[:, -reach:], spectrum[:, :reach]], axis=1)).argmax(axis=1)
+        return (peaks - reach) * math.tau / (size * BLOCK)
+
+    def _smoothed(self, sums: np.ndarray) -> np.ndarray:
+        phasors, scratch = np.empty_like(sums), np.empty((2, sums.shape[1], len(_DECAYS)), np.complex128)
+        _smooth(sums, _DECAYS, phasors, *scratch)
+        return phasors
+
+    def _gain_and_noise(self, corrected: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """From the known symbols alone: decisions would make the noise look smaller than it is."""
+        ratios = corrected[:, self._known] * self._template[self._known].conj()
+        gains = np.maximum(ratios.real.mean(axis=1, dtype=np.float64), 1e-30)
+        return gains, np.mean(np.abs(ratios / gains[:, None] - 1) ** 2, axis=1) / 2
+
+    def recover(self, frames: np.ndarray) -> Recovered:
+        """`frames` come from the Finder."""
+        frames = np.require(frames, np.complex64, "CW")
+        turn = turn_per_symbol(frames[:, :HEAD])
+        _, sums = self._pass(frames, turn, np.ones((len(frames), 1)), decide=False)
+        residual = self._residual_turn(sums)
+        turn, sums = turn + residual, sums * _phasors(-residual[:, None] * self._times)
+        phasors = self._smoothed(sums)
+        gains = np.maximum((sums * phasors.conj()).real.sum(axis=1) / len(self._known), 1e-30)
+        for _ in range(_DECISION_PASSES):
+            sums = self._pass(frames, turn, phasors.conj() / gains[:, None], decide=True)[1] * phasors
+            # A slope that is left would have to be tracked as if it were phase noise.
+            half = len(self._times) // 2
+            early, late = sums[:, :half].sum(axis=1), sums[:, half:].sum(axis=1)
+            residual = np.angle(late * early.conj()) / (BLOCK * len(self._times) / 2)
+            turn, phasors = turn + residual, self._smoothed(sums * _phasors(-residual[:, None] * self._times))
+        corrected, _ = self._pass(frames, turn, phasors.conj() / gains[:, None], decide=False)
+        gains, variances = self._gain_and_noise(corrected)
+        symbols = self._layout.payload(corrected)
+        symbols.view(np.float32)[...] *= (1 / gains[:, None]).astype(np.float32)
+        return Recovered(
+            np.ascontiguousarray(symbols.real) if self._is_real else symbols, variances, turn / math.tau
+        )

@@ -1,0 +1,124 @@
+"""Finding frames in a stream of samples, at any delay, gain and phase."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from feclink._errors import InputError
+from feclink.modem._framing import (
+    HEAD,
+    POSTAMBLE,
+    PREAMBLE,
+    WORD,
+    Header,
+    Layout,
+    head_signs,
+    head_symbols,
+    read_digits,
+)
+
+# Both scores are S / (S + N) on a match, and pass 0.3 by chance less than once in 1e7.
+_MATCH = 0.3
+_SEARCH_SAMPLES = 4096
+_PIECES = PREAMBLE // WORD
+
+
+def _preamble_scores(samples: np.ndarray) -> np.ndarray:
+    """For each start: the pieces' correlations, each against the last, which a frequency offset leaves whole."""
+    count, signs = len(samples) - PREAMBLE + 1, head_signs()[:PREAMBLE].reshape(_PIECES, WORD)
+    samples = samples.astype(np.complex128)
+    pieces = [np.correlate(samples[WORD * index :], piece)[:count] for index, piece in enumerate(signs)]
+    agreement = np.abs(
+        sum(later * earlier.conj() for earlier, later in zip(pieces, pieces[1:], strict=False))
+    )
+    energy = np.convolve(np.abs(samples) ** 2, np.ones(PREAMBLE), "valid")
+    return agreement / (energy * (_PIECES - 1) * WORD**2 / PREAMBLE + 1e-300)
+
+
+def turn_per_symbol(unmodulated: np.ndarray) -> np.ndarray:
+    """The frequency offset of each row, in radians, up to 1/32 of the symbol rate."""
+    pieces = unmodulated.reshape(len(unmodulated), -1, WORD).sum(axis=2, dtype=np.complex128)
+    return np.angle((pieces[:, 1:] * pieces[:, :-1].conj()).sum(axis=1)) / WORD
+
+
+def _derotated(rows: np.ndarray, turn: np.ndarray) -> np.ndarray:
+    angles = (turn[:, None] * np.arange(rows.shape[1])).astype(np.float32)
+    return rows * (np.cos(angles) - 1j * np.sin(angles))
+
+
+def _read_headers(heads: np.ndarray) -> tuple[list[Header | None], np.ndarray]:
+    digits = read_digits(_derotated(heads, turn_per_symbol(heads[:, :PREAMBLE] * head_signs()[:PREAMBLE])))
+    return [Header.parse(row) for row in digits], digits
+
+
+class Finder:
+    """Gives only frames whose header passes its CRC and whose postamble is where it belongs.
+
+    So a frame that lost samples is left out, and the next whole one is found. In the frames that it
+    gives, I and Q are the right way round, and head and tail have had their modulation removed.
+    """
+
+    def __init__(self, layout: Layout, expected: Header) -> None:
+        self._layout, self._expected = layout, expected.settings()
+        self._held = np.empty(0, np.complex64)
+        self._at_header = False
+        self.samples = self.frames = self.losses = 0
+        self.locked = False
+
+    def feed(self, samples: np.ndarray) -> Iterator[tuple[Header, np.ndarray]]:
+        """Yield runs of consecutive frames, each with its first header. An end frame comes alone."""
+        self.samples += len(samples)
+        held, length = np.concatenate([self._held, samples]), self._layout.length
+        while len(held) >= (length if self._at_header else HEAD + PREAMBLE):
+            if not self._at_header:
+                held = held[self._search(held[: _SEARCH_SAMPLES + HEAD + PREAMBLE]) :]
+            elif run := self._take(held[: len(held) // length * length].reshape(-1, length)):
+                held, self.locked = held[run[1].size :], not run[0].is_end
+                self.frames += len(run[1]) * self.locked
+                yield run
+                self._at_header = self.locked
+            else:
+                # The search starts at this very place, since the frame may only have begun early or late.
+                self.losses += self.locked
+                held, self.locked, self._at_header = held[1:], False, False
+        self._held = held.copy()
+
+    def _search(self, samples: np.ndarray) -> int:
+        """How many samples to skip: up to a valid header, or all that cannot begin one."""
+        starts = np.flatnonzero(_preamble_scores(samples[: PREAMBLE - HEAD]) > _MATCH)
+        for start in starts.tolist():
+            if (header := _read_headers(samples[None, start : start + HEAD])[0][0]) is not None:
+                self._require_settings(header)
+                self._at_header = True
+                return start
+        return len(samples) - HEAD + 1
+
+    def _require_settings(self, header: Header) -> None:
+        for name, theirs in header.settings().items():
+            if theirs != self._expected[name]:
+                raise InputError(
+                    f"the {name} differs: the signal has {theirs}, the receiver {self._expected[name]}; "
+                    "give both the same settings"
+                )
+
+    def _take(self, candidates: np.ndarray) -> tuple[Header, np.ndarray] | None:
+        headers, digits = _read_headers(candidates[:, :HEAD])
+        if (first := headers[0]) is None:
+            return None
+        self._require_settings(first)
+        follows = [h == first._replace(number=first.number + i, is_end=0) for i, h in enumerate(headers)]
+        count = 1 if first.is_end else [*follows, False].index(False)
+        frames, tail = candidates[:count].copy(), self._layout.tail
+        frames[:, :HEAD] *= head_symbols(digits[:count])
+        ends = _derotated(frames[:, tail : tail + POSTAMBLE], turn_per_symbol(frames[:, :HEAD])).astype(
+            np.complex128
+        )
+        postambles = self._layout.postambles(first.number, count)
+        needed = _MATCH * POSTAMBLE * (np.abs(ends) ** 2).sum(axis=1)
+        upright, swapped = (
+            np.abs((ends * form[:, :POSTAMBLE]).sum(axis=1)) ** 2 for form in (postambles.conj(), postambles)
+        )
+        whole = [*(np.maximum(upright, swapped) > needed), False].index(False)
+        frames[swapped > upright] = frames[swapped > upright].conj()
+        frames[:, tail:] *= postambles.conj()
+        return (first, frames[:whole]) if whole else None

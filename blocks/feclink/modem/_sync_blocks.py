@@ -1,0 +1,126 @@
+"""The blocks that carry frames over a channel which knows nothing of them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from feclink._errors import InputError
+from feclink.modem._carrier import CarrierEstimator
+from feclink.modem._constellation import Constellation
+from feclink.modem._finder import Finder
+from feclink.modem._framing import Header, Layout
+from feclink.runtime._block import Batch, Block, Reframer
+from feclink.runtime._ports import ANY, SYMBOLS, Port
+
+FRAMES_SENT = "frames_sent"  # a label on the end of a sample stream, where the sender is in the same graph
+
+
+def _require_mapped(payload: Port) -> None:
+    if "modulation" not in payload.notes or len(payload.shape or ()) != 1:
+        raise InputError(
+            "frames are made of a mapper's symbols; give the port of a QamMapper, such as Link.symbols"
+        )
+
+
+class Framer(Reframer):
+    """Adds a preamble, a protected frame number, pilots and a postamble. One end frame follows the last."""
+
+    takes = gives = SYMBOLS
+
+    def configure(self, *inputs: Port) -> Port:
+        _require_mapped(inputs[0])
+        self._layout, self._header = Layout(inputs[0].size), Header.describing(inputs[0])
+        return SYMBOLS.of((self._layout.length,), "complex64", framed=True)
+
+    def process(self, symbols: np.ndarray) -> Iterator[tuple[Batch, np.ndarray]]:
+        self._latest = self.batch, symbols[-1:]
+        yield self.batch, self._layout.assemble(self._header._replace(number=self.batch.first), symbols)
+
+    def start(self) -> None:
+        self._latest: tuple[Batch, np.ndarray] | None = None
+
+    def flush(self) -> Iterator[tuple[Batch, np.ndarray]]:
+        end = self.batch
+        end.labels[FRAMES_SENT] = end.first
+        if self._latest:
+            # Repeating a payload keeps the signal's power and spectrum as they were.
+            batch, filler = self._latest
+            header = self._header._replace(number=end.first, is_end=1)
+            yield batch.renumbered(end.first, 1), self._layout.assemble(header, filler)
+            end.first += 1
+
+
+@dataclass(frozen=True)
+class LockReport:
+    locked: bool
+    lock_losses: int
+    frames_found: int
+    samples: int
+    end_found: bool
+
+
+class FrameFinder(Reframer):
+    """Samples, cut anywhere -> the Framer's whole frames, with their numbers.
+
+    `payload` is the port that the Framer took. With `stop_at_end`, the end frame stops the graph.
+    """
+
+    takes, gives = ANY, SYMBOLS
+
+    def __init__(self, payload: Port, *, stop_at_end: bool = False) -> None:
+        _require_mapped(payload)
+        self.payload, self.stop_at_end, self._layout = payload, stop_at_end, Layout(payload.size)
+        self.start()
+
+    def configure(self, *inputs: Port) -> Port:
+        if inputs[0].kind not in ("samples", "symbols"):
+            raise InputError(f"frames are found among samples, not {inputs[0].kind}")
+        notes = {**self.payload.notes, "payload_symbols": self.payload.size}
+        return SYMBOLS.of((self._layout.length,), "complex64", **notes)
+
+    def start(self) -> None:
+        self._finder = Finder(self._layout, Header.describing(self.payload))
+        self._next, self._end_found = 0, False
+
+    def process(self, samples: np.ndarray) -> Iterator[tuple[Batch, np.ndarray]]:
+        for header, frames in self._finder.feed(samples.ravel()):
+            self._next = header.number + (0 if header.is_end else len(frames))
+            self._end_found = bool(header.is_end)
+            if not header.is_end:
+                yield self.batch.renumbered(header.number, len(frames)), frames
+            elif self.stop_at_end:
+                self._signals.stop()
+
+    def flush(self) -> Iterator[tuple[Batch, np.ndarray]]:
+        self.batch.first = max(self._next, int(self.batch.number(FRAMES_SENT) or 0))
+        yield from ()
+
+    def report(self) -> LockReport:
+        finder = self._finder
+        return LockReport(
+            finder.locked or self._end_found, finder.losses, finder.frames, finder.samples, self._end_found
+        )
+
+
+class CarrierRecovery(Block):
+    """A FrameFinder's frames -> their payload at unit gain and zero phase.
+
+    It tags each frame with its `noise_variance`, for the demapper, and its `frequency_offset`.
+    """
+
+    takes = gives = SYMBOLS
+    stateless, _compiled = True, True
+
+    def configure(self, *inputs: Port) -> Port:
+        notes = inputs[0].notes
+        if "payload_symbols" not in notes:
+            raise InputError("carrier recovery takes the frames of a FrameFinder")
+        constellation = Constellation(notes["modulation"])
+        self._estimator = CarrierEstimator(Layout(notes["payload_symbols"]), constellation)
+        return SYMBOLS.of((notes["payload_symbols"],), np.dtype(constellation._dtype).name)
+
+    def process(self, frames: np.ndarray) -> np.ndarray:
+        tags = self.batch.tags
+        symbols, tags["noise_variance"], tags["frequency_offset"] = self._estimator.recover(frames)
+        return symbols

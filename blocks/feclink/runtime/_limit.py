@@ -1,0 +1,37 @@
+"""Ending a stream whose source has no end of its own."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from feclink._errors import require_range
+from feclink.runtime._block import Batch, Reframer
+from feclink.runtime._ports import ANY
+
+
+class FrameLimit(Reframer):
+    """Passes `frames` frames. It stops the graph only on seeing more, so a sender of just as many ends in peace."""
+
+    takes = gives = ANY
+
+    def __init__(self, frames: int) -> None:
+        require_range("the number of frames", frames, 1, 2**53, whole=True)
+        self._frames = frames
+
+    def start(self) -> None:
+        self._left, self._end = self._frames, 0
+
+    def _progress(self) -> float:
+        return 1 - self._left / self._frames
+
+    def process(self, frames: np.ndarray) -> Iterator[tuple[Batch, np.ndarray]]:
+        if len(frames) > self._left:
+            self._signals.stop()
+        if count := min(len(frames), self._left):
+            self._left, self._end = self._left - count, self.batch.first + count
+            yield self.batch.part(0, count), frames[:count]
+
+    def flush(self) -> Iterator[tuple[Batch, np.ndarray]]:
+        if not self._left:
+            self.batch.first = self._end
+        yield from ()

@@ -1,0 +1,152 @@
+"""From a file's columns to its signal: which are I and Q, which are polarisations, and which is time."""
+
+import contextlib
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from feclink._errors import InputError
+from feclink.testbed._readers import Column, open_columns, reading
+
+_TIME = re.compile(
+    r"(t|time|times|timestamp|zeit|n|no|nr|idx|index|sample|seconds?|sec)(_(s|ms|us|ns|ps|no|index))?"
+)
+_IN_PHASE, _QUADRATURE = "i|re|real|inphase|in_phase", "q|im|imag|imaginary|quad|quadrature"
+_ROLES = {"tx": ("tx", "sent", "ref", "transmitted"), "rx": ("rx", "received", "measured")}
+
+
+class _Signal(NamedTuple):
+    stem: str
+    parts: tuple[Column, ...]  # one column, or I and Q
+
+
+def _plain(name: str) -> str:
+    """Lower case words joined by _, without a unit in brackets."""
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", re.sub(r"\s+[(\[].*[)\]]\s*$|[(\[]\w?[sV][)\]]$", "", name))
+    return "_".join(re.findall(r"[^\W_]+", words.lower()))
+
+
+def _without(marker: str, name: str) -> str | None:
+    """The name less its mark as I or as Q, if it has one: rx_i, i_rx, xi, i1."""
+    forms = rf"(?:(.*)_)?(?:{marker})(?:_(.*))?|(x|y|h|v|rx|tx)(?:{marker})()|()(?:{marker})(x|y|\d)"
+    match = re.fullmatch(forms, _plain(name))
+    return match and "_".join(part for part in match.groups() if part and part != "part")
+
+
+def _is_time(column: Column) -> bool:
+    if column.is_complex:
+        return False
+    steps = np.diff(column.read(0, 64).astype(float))
+    rising = len(steps) > 0 and (steps >= 0).all() and steps.any()
+    return bool(rising and (len(steps) > 15 or _TIME.fullmatch(_plain(column.variable))))
+
+
+def _signals(columns: list[Column]) -> list[_Signal]:
+    signals = [_Signal(_plain(column.variable), (column,)) for column in columns if column.is_complex]
+    real = [column for column in columns if not column.is_complex]
+    for first in list(real):
+        stem = _without(_IN_PHASE, first.variable)
+        partners = [c for c in real if c.index == first.index and _without(_QUADRATURE, c.variable) == stem]
+        if stem is not None and partners and first in real:
+            signals.append(_Signal(stem, (first, partners[0])))
+            real = [column for column in real if column not in (first, partners[0])]
+    if signals:
+        return signals
+    for variable in dict.fromkeys(column.variable for column in real):
+        own = [column for column in real if column.variable == variable]
+        step = 2 if len(own) in (2, 4) else 1
+        signals += [_Signal(_plain(variable), tuple(own[at : at + step])) for at in range(0, len(own), step)]
+    return signals
+
+
+def _named(columns: list[Column], names: str) -> list[_Signal]:
+    """NAME is a variable, a column, or what I and Q have in common; NAME,NAME is I and Q, or two polarisations."""
+    chosen: list[_Signal] = []
+    for name in map(str.strip, names.split(",")):
+        wanted = f"[{name}]" if name.isdigit() else name
+        found = [c for c in columns if wanted in (c.name, c.variable)] or [
+            c for c in columns if wanted.lower() in (c.name.lower(), c.variable.lower(), _plain(c.variable))
+        ]
+        if not found and name.isdigit():
+            found = columns[int(name) : int(name) + 1]
+        signals = _signals([c for c in found if len(found) == 1 or not _is_time(c)])
+        signals = signals or [signal for signal in _signals(columns) if _has_word(signal, (_plain(name),))]
+        if not signals:
+            raise InputError(f"has nothing named {name!r}")
+        chosen += signals
+    real = [signal.parts[0] for signal in chosen if len(signal.parts) == 1 and not signal.parts[0].is_complex]
+    if "," in names and len(real) == len(chosen) and len(real) % 2 == 0:
+        return [_Signal("", (real[at], real[at + 1])) for at in range(0, len(real), 2)]
+    return chosen
+
+
+def _has_word(signal: _Signal, words: tuple[str, ...]) -> bool:
+    return any(f"_{word}_" in f"_{signal.stem}_" for word in words)
+
+
+def _unnamed(columns: list[Column], role: str) -> list[_Signal]:
+    longest = max(column.length for column in columns)
+    signals = _signals([c for c in columns if c.length >= min(longest, 16) and not _is_time(c)])
+    if len(signals) > 1:
+        signals = [signal for signal in signals if _has_word(signal, _ROLES[role])] or signals
+    stems = {re.sub(r"(^|_)(pol_?)?[xyhv012]$|^[xyhv]_", "", signal.stem) for signal in signals}
+    is_real = [len(signal.parts) == 1 and not signal.parts[0].is_complex for signal in signals]
+    if is_real == [True, True] and all(re.fullmatch(r"(ch|channel|c|col)_?\w|[xy]", s.stem) for s in signals):
+        return [_Signal("", (signals[0].parts[0], signals[1].parts[0]))]  # an oscilloscope's two channels
+    if len(stems) != 1 or (any(is_real) and len(signals) > 1):
+        raise InputError("is ambiguous" if signals else "holds no signal")
+    return signals
+
+
+class Capture:
+    """The signal in FILE or FILE:NAME. `role`, tx or rx, picks among variables that are named so."""
+
+    def __init__(self, spec: str | Path, file_format: str | None = None, role: str = "rx") -> None:
+        path, colon, names = str(spec).rpartition(":")
+        self.path, names = (Path(spec), "") if not colon or Path(spec).exists() else (Path(path), names)
+        with contextlib.ExitStack() as resources:
+            self._columns = open_columns(self.path, file_format, resources)
+            if not any(column.length for column in self._columns):
+                raise InputError(f"{self.path} holds no vector of numbers; check the file")
+            with reading(self.path):
+                self._signals = self._choose(names, role)
+            self._resources = resources.pop_all()
+        self.polarisations, self.length = len(self._signals), self._signals[0].parts[0].length
+
+    def _choose(self, names: str, role: str) -> list[_Signal]:
+        try:
+            signals = _named(self._columns, names) if names else _unnamed(self._columns, role)
+            if len({part.length for signal in signals for part in signal.parts}) > 1:
+                raise InputError("has parts of different lengths")
+            if len(signals) > 2:
+                raise InputError("has more than two channels")
+        except InputError as error:
+            if not str(error).startswith(("has ", "is ", "holds ")):
+                raise
+            raise self.choice_needed(str(error)) from None
+        return signals
+
+    def choice_needed(self, problem: str) -> InputError:
+        names = ", ".join(column.name or "one unnamed signal" for column in self._columns[:20])
+        return InputError(
+            f"{self.path} {problem}. It holds {names}; pick with FILE:NAME, or FILE:I_NAME,Q_NAME"
+        )
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        """(polarisations, samples) as complex64."""
+        with reading(self.path):
+            parts = [[part.read(start, stop) for part in signal.parts] for signal in self._signals]
+            samples = np.array(
+                [own[0] if len(own) == 1 else own[0] + 1j * own[1] for own in parts], np.complex64
+            )
+        if not np.isfinite(samples).all():
+            where = start + int(np.argwhere(~np.isfinite(samples))[0][1])
+            raise InputError(
+                f"{self.path} holds NaN or an infinite value at sample {where}; cut it out, or check the format"
+            )
+        return samples
+
+    def close(self) -> None:
+        self._resources.close()

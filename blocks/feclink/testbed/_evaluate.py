@@ -1,0 +1,212 @@
+"""What the FEC would do on a measured link whose symbols carry none."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from feclink import fec, meters, modem
+from feclink._errors import InputError, require_range
+from feclink._link import Link
+from feclink.meters._counts import COUNT_NAMES, Counts
+from feclink.runtime._block import Block
+from feclink.runtime._ports import BITS, LLRS
+from feclink.testbed._alignment import MIN_SYMBOLS, Aligned, align, drift_db, on_grid, one_period
+from feclink.testbed._capture import Capture
+
+MAX_SYMBOLS = 2_000_000
+_DRIFT_WARNING_DB = 0.3
+_IMPLAUSIBLE_SNR_DB = 100
+Signal = str | Path | np.ndarray
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """`ber` and `decoders` are by decoder name. `gmi` is in bits per symbol of one polarisation."""
+
+    modulation: str
+    symbols: int
+    snr_db: float
+    evm: float
+    ser: float
+    pre_fec_ber: float
+    gmi: float
+    ngmi: float
+    independent_bits: int
+    ber: dict[str, float]
+    decoders: dict[str, dict[str, Any]]
+    polarisations: list[dict[str, Any]]
+    warnings: list[str]
+    received: np.ndarray = field(repr=False)  # aligned and scaled
+    llrs: np.ndarray = field(repr=False)  # signed so that positive is right
+
+
+class _Replay(Block):
+    """Gives measured LLRs the signs of coded bits. Each frame draws them in a fresh random order."""
+
+    takes, gives = BITS, LLRS
+    stateless = True
+
+    def __init__(self, llrs: np.ndarray, seed: int) -> None:
+        self._llrs, self._seed = llrs, seed
+
+    def process(self, bits: np.ndarray) -> np.ndarray:
+        llrs, (copies, rest) = np.empty(bits.shape, np.float32), divmod(bits[0].size, len(self._llrs))
+        for number, frame in enumerate(llrs.reshape(len(bits), -1), self.batch.first):
+            random = np.random.default_rng([self._seed, number])
+            # A capture shorter than a frame is used whole, as often as it fits.
+            frame[:rest], frame[rest:] = (
+                random.choice(self._llrs, rest, replace=False),
+                np.tile(self._llrs, copies),
+            )
+            if copies:
+                random.shuffle(frame)
+        return llrs * (1 - 2 * bits.view(np.int8))
+
+
+def _load(signal: Signal, role: str, file_format: str | None, warnings: list[str]) -> np.ndarray:
+    if isinstance(signal, str | Path):
+        capture = Capture(signal, file_format, role)
+        try:
+            rows, length = capture.read(0, MAX_SYMBOLS), capture.length
+        finally:
+            capture.close()
+    else:
+        rows = np.atleast_2d(signal)
+        rows = rows.T if len(rows) > rows.shape[1] else rows
+        if rows.ndim != 2 or len(rows) > 2 or rows.dtype.kind not in "fic" or not np.isfinite(rows).all():
+            raise InputError(f"{role} must be one or two vectors of finite numbers, with no NaN")
+        rows, length = rows[:, :MAX_SYMBOLS].astype(np.complex64), rows.shape[1]
+    if length < MIN_SYMBOLS:
+        raise InputError(f"{role} has only {length} symbols; at least {MIN_SYMBOLS} are needed")
+    if length > MAX_SYMBOLS:
+        warnings.append(f"only the first {MAX_SYMBOLS:,} of {role}'s {length:,} symbols were used")
+    if not rows.any():
+        raise InputError(f"{role} is all zeros; check the capture")
+    return np.ascontiguousarray(rows)
+
+
+def _aligned(
+    tx: np.ndarray, rx: np.ndarray, constellation: modem.Constellation, warnings: list[str]
+) -> list[Aligned]:
+    patterns = [one_period(on_grid(row, constellation, rx[0])) for row in tx]
+    if len(patterns[0]) < MIN_SYMBOLS:
+        raise InputError(
+            f"tx repeats every {len(patterns[0])} symbols; send a pattern of at least {MIN_SYMBOLS}"
+        )
+    pairs = []
+    for row in rx:
+        if len(distinct := one_period(row)) < len(row):
+            warnings.append(
+                f"rx repeats exactly after {len(distinct):,} symbols, so the copies were left out"
+            )
+        pair, notes = align(patterns, distinct)
+        if (drift := drift_db(pair)) > _DRIFT_WARNING_DB:
+            notes.append(f"gain or phase drifts, which costs {drift:.1f} dB here; recover the carrier first")
+        pairs.append(pair)
+        warnings += notes
+    if len(pairs) == 2 == len(tx) and (pairs[0].source, pairs[0].delay) == (pairs[1].source, pairs[1].delay):
+        warnings.append("both received polarisations carry the same sent one; check the equaliser")
+    if len(tx) > len(rx):
+        warnings.append(f"rx has one polarisation, which was matched with column {pairs[0].source} of tx")
+    energy = np.mean(np.abs(patterns[0]) ** 2)
+    if abs(energy - 1) > 0.05 + 4 / math.sqrt(len(patterns[0])):
+        warnings.append(
+            "the sent symbols are not uniform, as with shaping, but the LLRs and the GMI assume so"
+        )
+    return pairs
+
+
+def _measure(pair: Aligned, link: Link) -> tuple[dict[str, Any], np.ndarray, np.ndarray]:
+    """One polarisation's figures, its exact LLRs, and the LLRs that the decoder would get."""
+    constellation, sent, received = modem.Constellation(link.modulation), pair.sent, pair.received
+    n0 = np.mean(np.abs(received - sent) ** 2, dtype=float) * 2 / constellation._axes
+    esn0_db = -10 * math.log10(n0 + 1e-30)
+    if esn0_db > _IMPLAUSIBLE_SNR_DB:
+        raise InputError(
+            "tx and rx hold the same symbols, with no noise; pick the received ones with FILE:NAME"
+        )
+    signs = np.sign(constellation.demap(sent, 0))
+    exact, used = (
+        constellation.demap(received, esn0_db, method) * signs for method in ("exact", link.demapper)
+    )
+    if link.llr_bits:
+        quantizer = replace(link, ebn0_db=link.ebn0_db + esn0_db - link.esn0_db)._demapping()[1]
+        quantizer.configure(LLRS.of(modulation=link.modulation, demapper=link.demapper))
+        quantizer.batch = quantizer.batch.renumbered(0, 1)
+        used = quantizer.process(used[None])[0]
+    figures = {
+        "symbols": len(sent),
+        "snr_db": 10 * math.log10(np.mean(np.abs(sent) ** 2, dtype=float) / n0),
+        "ser": float(np.mean(constellation._nearest(received) != sent)),
+        "tx_column": pair.source,
+        "delay": pair.delay,
+        "gain": abs(pair.gain),
+        "phase_deg": math.degrees(np.angle(pair.gain)),
+        "iq_swapped": pair.swapped,
+    }
+    return figures, exact, used
+
+
+def _decode(link: Link, llrs: np.ndarray, frames: int, processes: int) -> dict[str, Any]:
+    code, sink = link.product_code, meters.BerSink()
+    source = meters.BitSource(code.k, seed=link.seed, frames=frames)
+    channel = [source, fec.ProductEncoder(code), modem.Interleaver(), _Replay(llrs, link.seed)]
+    report = link.flowgraph(channel=channel, sink=sink).run(processes)[sink]
+    counts = Counts(**{name: getattr(report, name) for name in COUNT_NAMES})
+    return counts.rates(independent_share=min(1, len(llrs) / counts.pre_fec_bits))
+
+
+def evaluate(
+    tx: Signal,
+    rx: Signal,
+    link: Link,
+    *,
+    decoders: Sequence[str] = (),
+    frames: int = 1000,
+    format: str | None = None,
+    processes: int = 1,
+) -> Evaluation:
+    """Align `rx` with `tx` (arrays, FILE or FILE:NAME), measure the channel, and decode its LLRs.
+
+    `link` gives the modulation, code, demapper and quantizer; its SNR is not used. Decoding more
+    frames than the capture holds reuses its bits, so the BER's interval rests on `independent_bits`.
+    """
+    require_range("the number of frames", frames, 1, 2**53, whole=True)
+    links = link._with_decoders(decoders)
+    constellation, warnings = modem.Constellation(link.modulation), list[str]()
+    pairs = _aligned(
+        _load(tx, "tx", format, warnings), _load(rx, "rx", format, warnings), constellation, warnings
+    )
+    figures, exact_parts, _ = zip(*(_measure(pair, link) for pair in pairs), strict=True)
+    exact, weights = np.concatenate(exact_parts), [figure["symbols"] for figure in figures]
+    noise = float(np.average([10 ** (-figure["snr_db"] / 10) for figure in figures], weights=weights))
+    ngmi = 1 - float(np.logaddexp(0, -exact).mean(dtype=float)) / math.log(2)
+    results = {}
+    for each in links:
+        llrs = np.concatenate([_measure(pair, each)[2] for pair in pairs])
+        results[each.decoder] = _decode(each, llrs, frames, processes)
+    if (measured_frames := len(exact) / link.code[0] ** 2) < 30:
+        warnings.append(
+            f"the capture holds only {measured_frames:.2g} frames of bits, so a decoded BER is a rough guide"
+        )
+    return Evaluation(
+        link.modulation,
+        sum(weights),
+        -10 * math.log10(noise),
+        math.sqrt(noise),
+        float(np.average([figure["ser"] for figure in figures], weights=weights)),
+        float(np.mean(llrs < 0)),
+        ngmi * constellation.bits_per_symbol,
+        ngmi,
+        len(exact),
+        {name: result["ber"] for name, result in results.items()},
+        results,
+        list(figures),
+        warnings,
+        np.concatenate([pair.received for pair in pairs]),
+        exact,
+    )

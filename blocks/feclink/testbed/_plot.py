@@ -1,0 +1,32 @@
+"""The picture of a measured link."""
+
+from pathlib import Path
+
+import numpy as np
+
+from feclink._figures import COLOURS, figure, modulation_label
+from feclink.modem import Constellation
+from feclink.testbed._evaluate import Evaluation
+
+_SYMBOLS_SHOWN = 20_000
+
+
+def plot_evaluation(result: Evaluation, path: str | Path, *, overwrite: bool = False) -> None:
+    """Draw the aligned constellation, and the histogram of the LLRs signed so that positive is right."""
+    with figure(path, overwrite, (8, 3.8)) as drawn:
+        plane, histogram = drawn.subplots(1, 2, width_ratios=(1, 1.2))
+        shown = result.received[:: -(-len(result.received) // _SYMBOLS_SHOWN)]
+        points = Constellation(result.modulation).points
+        plane.plot(shown.real, shown.imag, ".", ms=1.5, mew=0, alpha=0.5, color=COLOURS[2], rasterized=True)
+        plane.plot(points.real, points.imag, "+", ms=4, mew=0.8, color=COLOURS[0])
+        title = f"{modulation_label(result.modulation)}, SNR {result.snr_db:.2f} dB, EVM {result.evm:.1%}"
+        plane.set(xlabel="In-phase", ylabel="Quadrature", title=title)
+        plane.set_aspect("equal", "datalim")
+        step = np.quantile(np.abs(result.llrs), 0.999) / 100
+        edges = step * np.arange(min(np.floor(result.llrs.min() / step), -1), 101)
+        for part, colour, label in (result.llrs < 0, 0, "wrong sign"), (result.llrs >= 0, 2, "right sign"):
+            density = np.histogram(result.llrs[part], edges)[0] / (step * len(result.llrs))
+            histogram.stairs(density, edges, fill=True, color=COLOURS[colour], label=label)
+        title = f"BER before FEC {result.pre_fec_ber:.2e}, NGMI {result.ngmi:.4f}"
+        histogram.set(xlabel="LLR, positive for the sent bit", ylabel="Density", yscale="log", title=title)
+        histogram.legend()

@@ -1,0 +1,137 @@
+"""Each capture format, written from a finished file of raw complex64 samples."""
+
+import shutil
+import zipfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from feclink._files import replacing
+from feclink._version import __version__
+from feclink.testbed._formats import RAW_TYPES, optional_module
+
+FULL_SCALE = 2.0  # the amplitude at which integer formats clip; unit-energy QAM stays below 1.2
+VARIABLE = "samples"
+_CHUNK = 1 << 20
+_MAT73_HEADER = (
+    b"MATLAB 7.3 MAT-file, written by feclink, HDF5 schema 1.00 .".ljust(116) + bytes(8) + b"\0\2IM"
+)
+
+
+def _chunks(raw: Path) -> Iterator[np.ndarray]:
+    with raw.open("rb") as file:
+        while len(chunk := np.fromfile(file, np.complex64, _CHUNK)):
+            yield chunk
+
+
+def _integers(raw: Path, target: Path, dtype: np.dtype) -> int:
+    """Gives the number of values that clipped."""
+    limits, clipped = np.iinfo(dtype), 0
+    centre = limits.max / 2 if dtype.kind == "u" else 0
+    with target.open("wb") as file:
+        for chunk in _chunks(raw):
+            scaled = np.rint(chunk.view(np.float32) * ((limits.max - centre) / FULL_SCALE) + centre)
+            clipped += int(np.count_nonzero((scaled < limits.min) | (scaled > limits.max)))
+            scaled.clip(limits.min, limits.max).astype(dtype).tofile(file)
+    return clipped
+
+
+def _npy_stream(raw: Path, file: IO[bytes]) -> None:
+    header = {"descr": "<c8", "fortran_order": False, "shape": (raw.stat().st_size // 8,)}
+    np.lib.format.write_array_header_1_0(file, header)
+    with raw.open("rb") as source:
+        shutil.copyfileobj(source, file)
+
+
+def _npy(raw: Path, target: Path) -> None:
+    with target.open("wb") as file:
+        _npy_stream(raw, file)
+
+
+def _npz(raw: Path, target: Path) -> None:
+    with (
+        zipfile.ZipFile(target, "w") as archive,
+        archive.open(f"{VARIABLE}.npy", "w", force_zip64=True) as file,
+    ):
+        _npy_stream(raw, file)
+
+
+def _csv(raw: Path, target: Path) -> None:
+    with target.open("w") as file:
+        file.write("I,Q\n")
+        for chunk in _chunks(raw):
+            np.savetxt(file, chunk.view(np.float32).reshape(-1, 2), "%.9g", ",")
+
+
+def _mat73(raw: Path, target: Path) -> None:
+    record = np.dtype([("real", "<f4"), ("imag", "<f4")])
+    with optional_module("h5py").File(target, "w", userblock_size=512) as file:
+        dataset = file.create_dataset(VARIABLE, (1, raw.stat().st_size // 8), record)
+        dataset.attrs["MATLAB_class"] = np.bytes_("single")
+        for index, chunk in enumerate(_chunks(raw)):
+            dataset[0, index * _CHUNK : index * _CHUNK + len(chunk)] = chunk.view(record)
+    with target.open("r+b") as file:
+        file.write(_MAT73_HEADER)
+
+
+def _mat(raw: Path, target: Path) -> None:
+    from scipy.io import savemat
+
+    if raw.stat().st_size >= 2**31:  # more than a v5 variable can hold
+        return _mat73(raw, target)
+    with target.open("wb") as file:
+        savemat(file, {VARIABLE: np.fromfile(raw, np.complex64)}, oned_as="column")
+
+
+def paths_of(path: Path, name: str) -> list[Path]:
+    if name == "sigmf" and path.suffix != ".sigmf":
+        return [path.with_suffix(".sigmf-data"), path.with_suffix(".sigmf-meta")]
+    return [path]
+
+
+def _sigmf(raw: Path, path: Path, description: str) -> None:
+    fields = {
+        "core:datatype": "cf32_le",
+        "core:description": description,
+        "core:recorder": f"feclink {__version__}",
+    }
+    recording = optional_module("sigmf").SigMFFile(data_file=raw, global_info=fields)
+    recording.add_capture(0)
+    for key in "core:dataset", "dataset":  # the library notes the name of our scratch file
+        recording.get_global_info().pop(key, None)
+    *data, last = paths_of(path, "sigmf")
+    with replacing(last) as partial:
+        if data:
+            partial.write_text(recording.dumps(pretty=True) + "\n", encoding="utf-8")
+            raw.replace(data[0])
+        else:
+            with partial.open("wb") as file:
+                recording.archive(name=str(path), fileobj=file)
+
+
+_WRITERS: dict[str, Callable[[Path, Path], None]] = {
+    "npy": _npy,
+    "npz": _npz,
+    "csv": _csv,
+    "mat": _mat,
+    "mat73": _mat73,
+}
+
+
+def convert(raw: Path, path: Path, name: str, description: str) -> int:
+    """Turn `raw` into `path`, and give the number of values that clipped. `raw` stays if this fails."""
+    clipped = 0
+    if name == "sigmf":
+        _sigmf(raw, path, description)
+    elif name == "cf32":
+        raw.replace(path)
+    else:
+        with replacing(path) as partial:
+            if name in RAW_TYPES:
+                clipped = _integers(raw, partial, np.dtype(RAW_TYPES[name]))
+            else:
+                _WRITERS[name](raw, partial)
+    raw.unlink(missing_ok=True)
+    return clipped
