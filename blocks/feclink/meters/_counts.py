@@ -75,14 +75,16 @@ class Counts:
         def ratio(part: int, whole: int) -> float | None:
             return part / whole if whole else None
 
+        raw = interval(self.pre_fec_bits, self.pre_fec_errors, self.pre_fec_squared_errors, 1)
+        decoded = interval(self.bits, self.bit_errors, self.squared_errors, self._burst())
+        if raw and decoded and not self.bit_errors and self.pre_fec_errors * independent_share >= 100:
+            decoded = 0, min(decoded[1], raw[1])  # a decoder that mends so many errors is no worse than none
         return {name: getattr(self, name) for name in COUNT_NAMES} | {
             "ber": ratio(self.bit_errors, self.bits),
-            "ber_interval": interval(self.bits, self.bit_errors, self.squared_errors, self._burst()),
+            "ber_interval": decoded,
             "fer": ratio(self.frame_errors, self.frames),
             "pre_fec_ber": ratio(self.pre_fec_errors, self.pre_fec_bits),
-            "pre_fec_ber_interval": interval(
-                self.pre_fec_bits, self.pre_fec_errors, self.pre_fec_squared_errors, 1
-            ),
+            "pre_fec_ber_interval": raw,
             "mean_iterations": ratio(self.iterations, self.frames),
         }
 

@@ -26,6 +26,7 @@ from feclink._simd import (
 from feclink._vector_math import exp, log, with_sign_bit
 
 LANES = 32
+_QUANTIZER_LANES = 64
 
 
 @kernel
@@ -110,8 +111,8 @@ def quantize_frames(
     llrs: np.ndarray, output: np.ndarray, boundaries: np.ndarray, levels: np.ndarray, compact: tuple[int, ...]
 ) -> None:
     """Positive floats order as their bits do, so `levels` come as int32 and a mask picks them."""
-    for at in range(0, llrs.size, 2 * LANES):
-        values = load_before(pointer(llrs), at, 2 * LANES, llrs.size)
+    for at in range(0, llrs.size, _QUANTIZER_LANES):
+        values = load_before(pointer(llrs), at, _QUANTIZER_LANES, llrs.size)
         magnitudes = abs(values)
         chosen = filled(view(values, int32), levels[0])
         for index in range(len(boundaries)):

@@ -105,7 +105,9 @@ def _aligned(
             )
         pair, notes = align(patterns, distinct)
         if (drift := drift_db(pair)) > _DRIFT_WARNING_DB:
-            notes.append(f"gain or phase drifts, which costs {drift:.1f} dB here; recover the carrier first")
+            notes.append(
+                f"gain or phase varies along the capture, at a cost of {drift:.1f} dB that an equaliser could save"
+            )
         pairs.append(pair)
         warnings += notes
     if len(pairs) == 2 == len(tx) and (pairs[0].source, pairs[0].delay) == (pairs[1].source, pairs[1].delay):

@@ -1,0 +1,36 @@
+"""An unmodified GNU Radio, for the system's Python: a ZeroMQ source, one block, and a ZeroMQ sink."""
+
+import json
+import sys
+
+from gnuradio import analog, blocks, channels, gr, zeromq
+
+options = json.loads(sys.argv[1])
+source_name, sink_name = {
+    "push-pull": ("pull_source", "push_sink"),
+    "pub-sub": ("sub_source", "pub_sink"),
+    "req-rep": ("req_source", "rep_sink"),
+}[options.get("pattern", "push-pull")]
+size, tags = options.get("item_size", 8), options.get("pass_tags", False)
+key = {"key": options["key"]} if options.get("key") else {}
+chain = [
+    getattr(zeromq, source_name)(size, 1, options["source"], 1, options.get("source_tags", tags), -1, **key)
+]
+graph = gr.top_block()
+
+if options.get("middle") == "channel_model":
+    chain.append(channels.channel_model(0.01, 1e-3, 1.0, [0.3 + 0.4j]))
+elif options.get("middle") == "noise":
+    chain.append(blocks.add_cc())
+    noise = analog.noise_source_c(analog.GR_GAUSSIAN, 10 ** (-options["esn0_db"] / 20), 1)
+    graph.connect(noise, (chain[-1], 1))
+elif options.get("middle") == "bpsk_llrs":
+    chain += [blocks.complex_to_real(), blocks.multiply_const_ff(-8)]  # positive for 1, as GNU Radio has it
+    size = 4
+else:
+    chain.append(blocks.copy(size))
+
+graph.connect(*chain, getattr(zeromq, sink_name)(size, 1, options["sink"], 1, tags, -1, **key))
+graph.start()
+print("running", flush=True)
+graph.wait()
