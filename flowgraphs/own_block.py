@@ -1,7 +1,6 @@
 """A block of your own: what does a clipping amplifier cost?"""
 
 import numpy as np
-
 from feclink import SYMBOLS, Block, Link, channels, meters
 
 

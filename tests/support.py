@@ -10,7 +10,6 @@ from pathlib import Path
 
 import psutil
 import pytest
-
 from feclink import FeclinkError
 from feclink.runtime import RemoteHandle
 
@@ -99,15 +98,15 @@ class Program(subprocess.Popen):
         return self._out.read_text()
 
     @property
-    def errors(self):
+    def complaints(self):
         return self._err.read_text()
 
     def descendants(self):
         return psutil.Process(self.pid).children(recursive=True)
 
     def result(self):
-        assert self.wait(150) == 0, self.errors
+        assert self.wait(150) == 0, self.complaints
         return json.loads(self.output)
 
     def fails_with(self, *words):
-        assert_clear_error(self.wait(90), self.errors, *words)
+        assert_clear_error(self.wait(90), self.complaints, *words)

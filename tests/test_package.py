@@ -11,9 +11,8 @@ import sys
 import zipfile
 
 import pytest
-from support import ROOT, counts, feclink_json
-
 from feclink import Link
+from support import ROOT, counts, feclink_json
 
 PACKAGE = ROOT / "blocks" / "feclink"
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2,+popcnt,+lzcnt"}
@@ -63,7 +62,8 @@ assert "zmm" not in (assembly := next(iter(_add.inspect_asm().values()))) and "y
 
 def test_a_change_in_an_imported_file_gives_no_stale_kernel_and_no_cache_no_crash(tmp_path):
     shutil.copytree(PACKAGE, tmp_path / "feclink")
-    script = "import logging; logging.basicConfig(level=20); from feclink import channels; print(channels.gaussian(1, 2))"
+    script = "import logging; logging.basicConfig(level=20)"
+    script += "; from feclink import channels; print(channels.gaussian(1, 2))"
 
     def run(cache):
         environment = os.environ | {"FECLINK_CACHE": str(cache), "TMPDIR": str(tmp_path)}

@@ -1,12 +1,18 @@
 """Layouts of bit and byte matrices that several kernels share."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from feclink._errors import InputError
 from feclink._jit import inline
 from feclink._simd import load, store, transpose_tile
+
+
+def for_kernel(array: np.ndarray, dtype: Any = None) -> np.ndarray:
+    """Contiguous, aligned and writable, copying only if need be. Others would compile a new kernel."""
+    return np.require(array, dtype, ["C", "A", "W"])
 
 
 def pack(bits: np.ndarray) -> np.ndarray:
@@ -27,7 +33,7 @@ def as_bits(values: object, what: str = "bits") -> np.ndarray:
     if wrong.any():
         where = [int(i) for i in np.argwhere(wrong)[0]]
         raise InputError(f"{what} must be 0 or 1, but the value at {where} is {array[tuple(where)]}")
-    return np.require(array, np.uint8, "CW")
+    return for_kernel(array, np.uint8)
 
 
 def aligned(shape: tuple[int, ...], dtype: type, fill: int = 0) -> np.ndarray:
@@ -35,7 +41,7 @@ def aligned(shape: tuple[int, ...], dtype: type, fill: int = 0) -> np.ndarray:
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.empty(size + 64, np.uint8)
     start = -raw.ctypes.data % 64
-    array = raw[start : start + size].view(dtype).reshape(shape)
+    array: np.ndarray = raw[start : start + size].view(dtype).reshape(shape)
     array.fill(fill)
     return array
 

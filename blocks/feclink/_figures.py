@@ -11,7 +11,7 @@ from feclink._files import replacing, require_writable
 # Okabe and Ito's colours, which stay apart for colour-blind readers; markers tell them apart in grey.
 COLOURS = "#D55E00", "#000000", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
 MARKERS = "o*s^DvP"
-_STYLE = {
+_STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 9,
     "axes.grid": True,

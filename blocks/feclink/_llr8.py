@@ -9,7 +9,7 @@ the grid, comparing codes is comparing LLRs.
 import numpy as np
 from numba import int8, int32
 
-from feclink._bytes import with_slack
+from feclink._bytes import for_kernel, with_slack
 from feclink._jit import inline, kernel
 from feclink._simd import Lanes, convert, fma, load_before, maximum, minimum, pointer, store, view
 
@@ -33,7 +33,7 @@ def _compress(llrs: np.ndarray, codes: np.ndarray) -> None:
 
 def compress(llrs: np.ndarray) -> np.ndarray:
     codes = with_slack(llrs.shape, np.int8)
-    _compress(np.require(llrs, np.float32, "CW").reshape(-1), codes.reshape(-1))
+    _compress(for_kernel(llrs, np.float32).reshape(-1), codes.reshape(-1))
     return codes
 
 

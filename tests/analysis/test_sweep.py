@@ -3,10 +3,9 @@ import json
 from dataclasses import replace
 
 import pytest
-from support import assert_clear_error, counts, eventually, feclink, feclink_json, is_gone
-
 from feclink import InputError, Link, analysis
 from feclink.fec import CombiningTable, design_table
+from support import assert_clear_error, counts, eventually, feclink, feclink_json, is_gone
 
 LINK = Link(modulation="bpsk")
 GRID = {
@@ -15,7 +14,8 @@ GRID = {
     "min_frame_errors": 60,
     "max_frames": 9000,
 }
-COMMAND = "sweep --modulation bpsk --ebn0 4.15:4.22:0.07 --decoder ibdd-cr --decoder ibdd-sr --min-frame-errors 60 --max-frames 9000"
+COMMAND = "sweep --modulation bpsk --ebn0 4.15:4.22:0.07 --decoder ibdd-cr --decoder ibdd-sr"
+COMMAND += " --min-frame-errors 60 --max-frames 9000"
 
 
 def all_counts(points):

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-
 from feclink import analysis
 from feclink.fec import BchCode, ProductCode, design_table
 

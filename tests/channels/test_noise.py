@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
-from scipy import stats
-
 from feclink import Flowgraph, Link, channels, meters, modem
+from scipy import stats
 
 
 def plain_gaussian(seed, frame, size):

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
-from support import assert_clear_error, counts, feclink, feclink_json
-
 from feclink import Link, fec
+from support import assert_clear_error, counts, feclink, feclink_json
 
 COMMANDS = "link tx channel rx ctl keygen sweep plot threshold table tune encode decode evaluate"
 

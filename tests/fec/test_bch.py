@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-
 from feclink import InputError
 from feclink.fec import BchCode, GaloisField, ProductCode
 

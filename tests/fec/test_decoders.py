@@ -3,7 +3,6 @@ import json
 import numpy as np
 import plain_decoders as plain
 import pytest
-
 from feclink import InputError, Link, analysis
 from feclink.fec import DECODERS, BchCode, CombiningTable, Decoder, ProductCode, design_table
 
@@ -27,7 +26,7 @@ def frames_at(code, raw_ber, count, seed=0):
         (64, 51, (0.03, 0.05, 0.08)),
         (100, 79, (0.04, 0.05, 0.07)),
         (255, 231, (0.015, 0.019, 0.022)),
-        (511, 484, (0.007, 0.011)),
+        (511, 484, (0.007, 0.012)),
     ],
 )
 def test_tuned_decoder_agrees_bit_for_bit_with_its_plain_twin(name, n, k, raw_bers):

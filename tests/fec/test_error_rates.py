@@ -1,7 +1,6 @@
 """The whole link, with random data, against an independent plain model of the paper."""
 
 import pytest
-
 from feclink import Link
 
 SHORT, LONG = (255, 231), (511, 484)

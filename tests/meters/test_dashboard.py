@@ -4,9 +4,8 @@ import os
 import shutil
 
 import pytest
-from support import eventually
-
 from feclink import Link, channels, meters
+from support import eventually
 
 HOSTILE_NAME = "<img src=x onerror=document.title='owned'>"
 JSON = {"Content-Type": "application/json"}
@@ -63,7 +62,8 @@ def browser(tmp_path):
 
     options = webdriver.ChromeOptions()
     options.binary_location = shutil.which("chromium")
-    quiet = "disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
+    quiet = "disable-gpu disable-quic no-first-run disable-background-networking"
+    quiet += " disable-component-update disable-sync"
     for flag in [
         "headless",
         *quiet.split(),

@@ -3,12 +3,11 @@ import time
 
 import numpy as np
 import pytest
-from scipy import stats
-
 from feclink import BITS, Block, Flowgraph, InputError, Link, meters
 from feclink.meters._confidence import ber_interval
 from feclink.meters._counts import Counts
 from feclink.meters._latency import Latencies
+from scipy import stats
 
 
 class Slow(Block):

@@ -1,11 +1,10 @@
 import numpy as np
 import pytest
-from scipy.special import erfc, logsumexp
-
 from feclink import InputError, analysis, channels, fec, modem
 from feclink._llr8 import GRID, compress, expand
 from feclink.modem import Constellation, Quantizer
 from feclink.modem._interleaving import Permutation
+from scipy.special import erfc, logsumexp
 
 MODULATIONS = "bpsk", "qpsk", "16qam", "64qam", "256qam"
 

@@ -2,7 +2,6 @@ import hashlib
 
 import numpy as np
 import pytest
-
 from feclink import InputError, Link, channels, meters, modem
 from feclink.modem._finder import Finder
 from feclink.modem._framing import Header, Layout
@@ -105,4 +104,7 @@ def test_the_waveform_of_format_1_never_changes():
     frames = Layout(link.symbols.size).assemble(
         Header.describing(link.symbols), modem.QamMapper(modem.Constellation.qam(16))(bits)
     )
-    assert hashlib.sha256(np.rint(frames.view(np.float32) * 100).astype(np.int8)).hexdigest()[:16] == "GOLDEN"
+    assert (
+        hashlib.sha256(np.rint(frames.view(np.float32) * 100).astype(np.int8)).hexdigest()[:16]
+        == "afaad6862f3515d4"
+    )

@@ -4,13 +4,12 @@ from dataclasses import replace
 
 import pytest
 import zmq
-from hypothesis import given
-from hypothesis import strategies as st
-from support import counts, eventually, feclink, feclink_json, meters_once
-
 from feclink import InputError, Link, meters
 from feclink.runtime import ControlServer
 from feclink.runtime._control import COMMANDS, execute
+from hypothesis import given
+from hypothesis import strategies as st
+from support import counts, eventually, feclink, feclink_json, meters_once
 
 
 @pytest.fixture(scope="module")

@@ -3,8 +3,6 @@ import time
 
 import numpy as np
 import pytest
-from support import counts, eventually
-
 from feclink import (
     ANY,
     BITS,
@@ -19,6 +17,7 @@ from feclink import (
     meters,
     modem,
 )
+from support import counts, eventually
 
 
 def blocks():
@@ -172,7 +171,7 @@ def test_a_block_that_raises_in_a_worker_ends_the_run_with_the_counts_so_far():
 def test_nan_from_a_users_block_never_reaches_a_kernel():
     spoiler = Apply(lambda symbols: symbols * np.nan)
     spoiler.takes = spoiler.gives = SYMBOLS
-    with pytest.raises(RunError, match="Apply: .*NaN"):
+    with pytest.raises(RunError, match=r"Apply: .*NaN"):
         Link().flowgraph(channel=[channels.AwgnChannel(ebn0_db=8), spoiler]).run()
 
 

@@ -8,10 +8,9 @@ import subprocess
 import time
 
 import pytest
-from support import FECLINK, assert_clear_error, eventually, feclink, meters_once, tcp
-
 from feclink import FeclinkError, InputError
 from feclink.runtime import ControlServer, RemoteHandle, Security, ZmqSink, generate_keys
+from support import FECLINK, assert_clear_error, eventually, feclink, meters_once, tcp
 
 
 @pytest.fixture

@@ -8,9 +8,8 @@ import time
 from pathlib import Path
 
 import pytest
-from support import assert_clear_error, counts, eventually, feclink, free_port, is_gone, meters_once, tcp
-
 from feclink import Link, channels
+from support import assert_clear_error, counts, eventually, feclink, free_port, is_gone, meters_once, tcp
 
 ONE = "--processes", 1
 
@@ -27,7 +26,7 @@ def test_three_programs_in_any_order_give_the_counts_of_one(start, order):
     programs = {}
     for name in order:
         programs[name] = start(name, *commands[name], "--json")
-        eventually(lambda name=name: "aiting" in programs[name].errors or name == order[-1])
+        eventually(lambda name=name: "aiting" in programs[name].complaints or name == order[-1])
     expected = Link(seed=5, modulation="64qam", ebn0_db=11.55).run(400)
     assert counts(programs["rx"].result()) == counts(expected) and expected.bit_errors
     assert programs["rx"].result()["ebn0_db"] == 11.55
@@ -103,7 +102,7 @@ def test_ctrl_c_stops_cleanly_and_still_reports(start, ipc, name):
     )
     meters_once(ipc("c"), lambda now: now["frames"] > 100)
     os.killpg(link.pid, name)
-    assert link.result()["frames"] == link.result()["frames_sent"] and "Traceback" not in link.errors
+    assert link.result()["frames"] == link.result()["frames_sent"] and "Traceback" not in link.complaints
 
 
 def test_a_killed_worker_ends_the_run_with_its_name_and_the_counts(start, ipc):
@@ -112,7 +111,7 @@ def test_a_killed_worker_ends_the_run_with_its_name_and_the_counts(start, ipc):
     family = link.descendants()
     worker = next(child for child in family if "_worker" in " ".join(child.cmdline()))
     worker.kill()
-    assert_clear_error(link.wait(5), link.errors, f"pid {worker.pid}", "ProductDecoder", "SIGKILL")
+    assert_clear_error(link.wait(5), link.complaints, f"pid {worker.pid}", "ProductDecoder", "SIGKILL")
     assert json.loads(link.output)["frames"] >= seen and all(map(is_gone, family))
 
 

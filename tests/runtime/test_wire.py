@@ -4,12 +4,11 @@ import msgpack
 import numpy as np
 import pytest
 import zmq
+from feclink import BITS, SYMBOLS, Flowgraph, RunError, meters
+from feclink.runtime import ZmqSource, _wire
 from hypothesis import given
 from hypothesis import strategies as st
 from support import eventually
-
-from feclink import BITS, SYMBOLS, Flowgraph, RunError, meters
-from feclink.runtime import ZmqSource, _wire
 
 STREAM = {"kind": "bits", "dtype": "uint8", "shape": [4, 4], "notes": {}}
 FRAMES = meters.BitSource(4)(count=10)

@@ -5,10 +5,9 @@ import numpy as np
 import pytest
 import scipy.io
 import sigmf
-from support import assert_clear_error, feclink, feclink_json
-
 from feclink import InputError, Link, modem, testbed
 from feclink.testbed import read_capture
+from support import assert_clear_error, feclink, feclink_json
 
 SIGNAL = (np.random.default_rng(0).integers(-999, 999, (40, 2)) @ [1, 1j] / 8).astype(np.complex64)
 FILES = [

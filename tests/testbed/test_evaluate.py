@@ -2,9 +2,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import SHARED, feclink_json, needs_shared
-
 from feclink import SYMBOLS, Block, Flowgraph, InputError, Link, analysis, modem, testbed
+from support import SHARED, feclink_json, needs_shared
 
 LINK = Link(modulation="16qam")
 MEASURED = SHARED / "testbed" / "opendpd-64qam.npz"
@@ -57,11 +56,9 @@ def test_the_measured_amplifier_from_every_format(tmp_path, name):
     found = testbed.evaluate(
         tmp_path / f"tx.{name}", tmp_path / f"rx.{name}", Link(modulation="64qam"), frames=1, format=name
     )
-    assert (found.symbols, found.snr_db, found.ser) == (
-        8850,
-        pytest.approx(20.3, abs=0.05),
-        pytest.approx(0.025, abs=0.001),
-    )
+    assert (found.symbols, round(found.snr_db, 1)) == (8850, 20.3)
+    # Rounding to 8 bits moves each decision boundary by up to 4% of its distance from the points.
+    assert found.ser == pytest.approx(0.0254, abs=0.003 if name.endswith("8") else 0.0001)
 
 
 @pytest.mark.parametrize(

@@ -7,14 +7,13 @@ import time
 import numpy as np
 import pytest
 import zmq
-from hypothesis import given
-from hypothesis import strategies as st
-from support import ROOT, SHARED, SYSTEM_PYTHON, eventually, feclink_json, needs_gnuradio, needs_shared, tcp
-
 from feclink import BITS, LLRS, Flowgraph, Link, RunError, meters, modem, testbed
 from feclink.runtime._wire import Malformed
 from feclink.testbed import GnuRadioChannel, GnuRadioFormat, GnuRadioSource
 from feclink.testbed._pmt import split_tags, tag_header
+from hypothesis import given
+from hypothesis import strategies as st
+from support import ROOT, SHARED, SYSTEM_PYTHON, eventually, feclink_json, needs_gnuradio, needs_shared, tcp
 
 
 @pytest.fixture

@@ -6,10 +6,9 @@ import time
 from pathlib import Path
 
 from experiments import EXPERIMENTS, run
+from feclink import FeclinkError
 from figures import draw_all
 from tables import tables
-
-from feclink import FeclinkError
 
 
 def main() -> None:

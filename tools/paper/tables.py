@@ -8,7 +8,6 @@ repository Jackiechanfans/Parameters-of-TB-BMP; the dithered decoder stands besi
 from collections.abc import Iterator
 
 from experiments import CODES, QAMS
-
 from feclink import analysis
 
 _BPSK = {

@@ -80,7 +80,7 @@ class SweepResults:
     def load(cls, path: str | Path) -> "SweepResults":
         with loading_document(path, "sweep", VERSION) as document:
             results = cls(dict(document["settings"]))
-            Link(**results.settings | {"table": None})
+            Link(**{name: value for name, value in results.settings.items() if name != "table"})
             results._commands, results._tables = list(document["commands"]), dict(document["tables"])
             results.targets = [
                 {"target_ber": float(target["target_ber"]), **target} for target in document["targets"]

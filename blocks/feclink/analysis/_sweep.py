@@ -112,7 +112,7 @@ class _Sweep:
                 self.search(target_ber)
             if all(self.share_done(job.point) == 1 for job in self.jobs):
                 return
-            room = math.ceil(1.25 * workers.count())
+            room = math.ceil(1.25 * workers.size())
             while len(running) < room and (chunk := self.next_chunk()):
                 job, first, frames = chunk
                 running[workers.executor.submit(simulate, job.link, first, frames, __version__)] = job, first

@@ -1,7 +1,7 @@
 """Tuning a combining table by simulation, with CMA-ES.
 
 Each generation meets fresh frames, so nothing can be overfitted. The SNR follows the table down, to
-keep a few percent of the frames failing: enough to rank the candidates, and near to where they are used.
+keep a fifth of the frames failing, which ranks the candidates with the fewest frames.
 """
 
 import functools
@@ -22,7 +22,8 @@ from feclink.runtime._ports import ANY, BITS, LLRS, compactly
 
 _FIRST_FRAME = 2**48  # far beyond any run, so that no evaluation meets a frame of the tuning
 _POPULATION = 24
-_BAD_SHARE = 0.06
+_BAD_SHARE = 0.2
+_PERIOD, _FINE_STEP = 5, 0.7
 _LOG_STEP, _FAIL_STEP = 0.08, 0.25  # the first search radius: in ln(disagree), and relative to the mean fail
 _MAX_FRAME_BYTES = 200e6
 
@@ -74,57 +75,89 @@ def _through_quantizer(table: CombiningTable, bits: int) -> CombiningTable:
     return replace(table, disagree=disagree, fail=fail)
 
 
+def _directions(halves: int, is_coarse: bool) -> np.ndarray:
+    """(parameters, halves): the ways in which a column may move.
+
+    Few parameters can be ranked with few frames, so the search first moves the dither's whole cycle.
+    """
+    if not is_coarse:
+        return np.eye(halves) * _FINE_STEP
+    cycle = np.arange(halves) % _PERIOD == np.arange(min(_PERIOD, halves))[:, None]
+    return np.vstack([cycle, np.linspace(-1, 1, halves), np.ones(halves)])
+
+
+def _moved(start: CombiningTable, directions: np.ndarray, position: np.ndarray) -> CombiningTable:
+    for_disagree, for_fail = position.reshape(2, -1) @ directions
+    disagree = np.minimum(start.disagree * np.exp(_LOG_STEP * for_disagree), 30).round(4)
+    fail = np.clip(
+        start.fail + _FAIL_STEP * max(float(np.mean(start.fail)), 0.2) * for_fail, 0, disagree
+    ).round(4)
+    return replace(start, disagree=tuple(disagree.tolist()), fail=tuple(fail.tolist()))
+
+
+class _Trials:
+    """Scores tables on fresh frames, and moves the SNR to keep a set share of them failing."""
+
+    def __init__(self, link: Link, frames: int, pool: ThreadPoolExecutor) -> None:
+        self._frames, self._pool = frames, pool
+        self._matched_bits = link.llr_bits if link.quantizer == "matched" else None
+        self._link = replace(link, llr_bits=None, quantizer="lloyd-max") if self._matched_bits else link
+        self.ebn0_db = threshold(link.product_code, link.modulation, iterations=12)
+        self.generation, self.bad_share = 0, 0.0
+
+    def as_used(self, table: CombiningTable) -> CombiningTable:
+        return _through_quantizer(table, self._matched_bits) if self._matched_bits else table
+
+    def costs(self, tables: list[CombiningTable]) -> list[float]:
+        link = replace(self._link, ebn0_db=self.ebn0_db)
+        llrs = _draw(link, _FIRST_FRAME + self.generation * self._frames, self._frames)
+        errors = np.array(
+            list(self._pool.map(functools.partial(_errors, link, llrs), map(self.as_used, tables)))
+        )
+        self.bad_share = float(np.median((errors > 0).mean(axis=1)))
+        pace = 0.005 * (255 / link.code[0]) * (1 + 6 * 0.8**self.generation)
+        self.ebn0_db += pace * float(np.log((self.bad_share + 0.02) / _BAD_SHARE))
+        self.generation += 1
+        # The root rewards a frame that nearly decodes, without letting the worst ones decide.
+        return np.sqrt(errors).sum(axis=1).tolist()
+
+
 def tune(
     link: Link,
     *,
-    generations: int = 300,
+    generations: int = 200,
     frames: int | None = None,
     threads: int | None = None,
     progress: Callable[[int, float, float], None] | None = None,
 ) -> CombiningTable:
-    """A better table for the link's code, modulation, quantizer and iterations. The link's SNR is not used.
+    """A better table for the link's code, modulation, quantizer and iterations. Its SNR is not used.
 
     It starts from the link's `table`, or else from its decoder's rule. Each generation tries 24 tables
-    on `frames` frames (500, or fewer for long codes). `progress(generation, Eb/N0, share of bad frames)` follows it.
+    on `frames` frames (500, or fewer for long codes), then calls `progress(generation, Eb/N0, bad share)`.
     """
     from cmaes import CMA
 
-    frames = min(500, 2**26 // link.code[0] ** 2) if frames is None else frames
-    require_range("the number of generations", generations, 1, 1e6, whole=True)
-    require_range("the number of frames", frames, 10, _MAX_FRAME_BYTES // link.code[0] ** 2, whole=True)
-    require_range("the number of threads", usable_cores() if threads is None else threads, 1, 256, whole=True)
-    code = link.product_code
-    start = link.table or design_table(code, link.modulation, link.decoder, iterations=link.soft_iterations)
-    if not start.iterations:
+    code, threads = link.product_code, usable_cores() if threads is None else threads
+    frames = min(500, 2**26 // code.n**2) if frames is None else frames
+    require_range("the number of generations", generations, 4, 1e6, whole=True)
+    require_range("the number of frames", frames, 10, _MAX_FRAME_BYTES // code.n**2, whole=True)
+    require_range("the number of threads", threads, 1, 256, whole=True)
+    table = link.table or design_table(code, link.modulation, link.decoder, iterations=link.soft_iterations)
+    if not table.iterations:
         raise InputError("there is no table to tune without soft iterations; give --soft-iterations")
-    matched_bits = link.llr_bits if link.quantizer == "matched" else None
-    channel = replace(link, llr_bits=None, quantizer="lloyd-max") if matched_bits else link
-    fail_step = _FAIL_STEP * max(float(np.mean(start.fail)), 0.2)
-
-    def table_at(position: np.ndarray) -> CombiningTable:
-        for_disagree, for_fail = position.reshape(2, -1)
-        disagree = np.minimum(start.disagree * np.exp(_LOG_STEP * for_disagree), 30).round(4)
-        fail = np.clip(start.fail + fail_step * for_fail, 0, disagree).round(4)
-        table = replace(start, disagree=tuple(disagree.tolist()), fail=tuple(fail.tolist()))
-        return _through_quantizer(table, matched_bits) if matched_bits else table
-
-    search = CMA(np.zeros(2 * len(start.fail)), 1.0, population_size=_POPULATION, seed=link.seed)
-    ebn0_db, means = threshold(code, link.modulation, iterations=12), []
-    with ThreadPoolExecutor(threads or usable_cores()) as pool:
-        for generation in range(generations):
-            llrs = _draw(replace(channel, ebn0_db=ebn0_db), _FIRST_FRAME + generation * frames, frames)
-            positions = [search.ask() for _ in range(_POPULATION)]
-            errors = np.array(
-                list(pool.map(functools.partial(_errors, link, llrs), map(table_at, positions)))
-            )
-            # The logarithm rewards a frame that nearly decodes, without letting the worst ones decide.
-            search.tell(list(zip(positions, np.log1p(errors).sum(axis=1).tolist(), strict=True)))
-            means.append(search.mean)
-            bad_share = float(np.median((errors > 0).mean(axis=1)))
-            pace = 0.005 * (255 / code.n) * (1 + 10 * 0.8**generation)
-            ebn0_db += pace * float(np.log((bad_share + 0.005) / _BAD_SHARE))
-            if progress:
-                progress(generation + 1, ebn0_db, bad_share)
+    with ThreadPoolExecutor(threads) as pool:
+        trials = _Trials(link, frames, pool)
+        for is_coarse, count in (True, generations // 4), (False, generations - generations // 4):
+            directions, means = _directions(len(table.fail), is_coarse), []
+            search = CMA(np.zeros(2 * len(directions)), 1.0, population_size=_POPULATION, seed=link.seed)
+            for _ in range(count):
+                positions = [search.ask() for _ in range(_POPULATION)]
+                costs = trials.costs([_moved(table, directions, position) for position in positions])
+                search.tell(list(zip(positions, costs, strict=True)))
+                means.append(search.mean)
+                if progress:
+                    progress(trials.generation, trials.ebn0_db, trials.bad_share)
+            # The last means scatter around the best.
+            table = _moved(table, directions, np.mean(means[-max(1, count // 3) :], axis=0))
     about = {"code": f"{code.n},{code.k}", "modulation": link.modulation, "decoder": link.decoder}
-    averaged = np.mean(means[-max(1, generations // 4) :], axis=0)  # the last means scatter around the best
-    return replace(table_at(averaged), about=about | {"tuned_at_ebn0_db": round(ebn0_db, 3)})
+    return replace(trials.as_used(table), about=about | {"tuned_at_ebn0_db": round(trials.ebn0_db, 3)})

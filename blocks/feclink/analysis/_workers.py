@@ -20,7 +20,7 @@ _CONNECT_SECONDS = 10
 
 class Workers(NamedTuple):
     executor: Executor
-    count: Callable[[], int]  # a cluster may grow or shrink
+    size: Callable[[], int]  # a cluster may grow or shrink
 
 
 def simulate(link: Link, first: int, frames: int, version: str = __version__) -> tuple[Counts, float]:

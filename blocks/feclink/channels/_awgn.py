@@ -27,7 +27,7 @@ class AwgnChannel(Block):
 
     def __init__(
         self, *, esn0_db: float | None = None, ebn0_db: float | None = None, seed: int | None = None
-    ):
+    ) -> None:
         if (esn0_db is None) == (ebn0_db is None):
             raise InputError("give the channel either esn0_db or ebn0_db")
         self.seed = None if seed is None else check_seed(seed)

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import float32, int32
 
-from feclink._bytes import with_slack
+from feclink._bytes import for_kernel, with_slack
 from feclink._jit import inline, kernel
 from feclink._random import NOISE, check_seed, frame_key, hash_lanes, splitmix
 from feclink._simd import Lanes, convert, fma, load, load_before, pointer, sqrt, store, view
@@ -47,7 +47,7 @@ def add_gaussian(
     frames: np.ndarray, variance: float, seed: int, first: int, purpose: int = NOISE
 ) -> np.ndarray:
     """Add noise to each real dimension of (frames, ...) values, numbered from `first`."""
-    clean = np.require(frames, np.complex64 if frames.dtype.kind == "c" else np.float32, "CW")
+    clean = for_kernel(frames, np.complex64 if frames.dtype.kind == "c" else np.float32)
     noisy = with_slack(clean.shape, clean.dtype.type)
     if clean.size:
         rows = [array.reshape(len(clean), -1).view(np.float32) for array in (clean, noisy)]

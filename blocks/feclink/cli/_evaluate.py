@@ -39,12 +39,10 @@ def evaluate(
         print(f"{result.symbols:,} {result.modulation} symbols, {result.independent_bits:,} independent bits")
         for own in result.polarisations:
             found = f"delay {own['delay']}, gain {own['gain']:.4g}, phase {own['phase_deg']:.1f}°"
-            print(
-                f"  tx column {own['tx_column']}: {found}{', I and Q swapped' * own['iq_swapped']}, SNR {own['snr_db']:.2f} dB"
-            )
-        print(
-            f"SNR {result.snr_db:.2f} dB, EVM {result.evm:.2%}, SER {result.ser:.3e}, BER before FEC {result.pre_fec_ber:.3e}"
-        )
+            found += ", I and Q swapped" * own["iq_swapped"]
+            print(f"  tx column {own['tx_column']}: {found}, SNR {own['snr_db']:.2f} dB")
+        print(f"SNR {result.snr_db:.2f} dB, EVM {result.evm:.2%}")
+        print(f"SER {result.ser:.3e}, BER before FEC {result.pre_fec_ber:.3e}")
         print(f"GMI {result.gmi:.4f} bits per symbol, NGMI {result.ngmi:.4f}")
         for name, counts in result.decoders.items():
             print(

@@ -104,9 +104,7 @@ class GnuRadioOptions:
     def in_use(self, wire: str) -> bool:
         require_choice("wire", wire, ("feclink", "gnuradio"))
         if wire != "gnuradio" and self != GnuRadioOptions():
-            raise InputError(
-                "--pattern, --pass-tags, --topic and --unframed are for GNU Radio: add --wire gnuradio or --via"
-            )
+            raise InputError("--pattern, --pass-tags, --topic and --unframed need --wire gnuradio, or --via")
         return wire == "gnuradio"
 
 

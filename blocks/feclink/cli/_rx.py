@@ -10,8 +10,8 @@ _SOURCE = "An endpoint, which this end connects to, or a recording (FILE or FILE
 def require_frames(meters: dict[str, Any]) -> None:
     if meters.get("samples") and not meters["frames_found"]:
         raise InputError(
-            f"no whole frame was found in {meters['samples']:,} samples; check that they are feclink's waveform, "
-            "at one sample per symbol, in the format or item type that this end expects"
+            f"no whole frame was found in {meters['samples']:,} samples; check that they are feclink's "
+            "waveform, at one sample per symbol, in the format or item type that this end expects"
         )
 
 

@@ -48,7 +48,8 @@ def _target_line(target: dict[str, Any]) -> str:
             f"{word} {bound:g} dB" for word, bound in (("above", low), ("below", high)) if bound is not None
         )
         return f"{start} {known or 'nowhere in the range'}; raise --max-frames to see errors closer to it"
-    basis = f"{target['frame_errors']} or more bad frames a point; net coding gain {target['net_coding_gain_db']:.2f} dB"
+    basis = f"{target['frame_errors']} or more bad frames a point"
+    basis += f"; net coding gain {target['net_coding_gain_db']:.2f} dB"
     return f"{start} at Eb/N0 {target['ebn0_db']:.3f} dB (95%: {low:.3f} to {high:.3f}; {basis})"
 
 
@@ -79,7 +80,8 @@ def sweep(
     """Measure BER against SNR. A sweep that was killed goes on when it is run again.
 
     \b
-    feclink sweep --modulation bpsk --ebn0 4.1:4.3:0.05 --decoder ibdd-cr --decoder ibdd-sr --out ber.json --plot ber.pdf
+    feclink sweep --ebn0 7.5:7.75:0.05 --out ber.json --plot ber.pdf
+    feclink sweep --ebn0 7.6,7.7 --decoder ibdd-cr --decoder ibdd-sr
     feclink sweep --modulation bpsk --target-ber 1e-6 --min-frame-errors 30
     """
     from feclink import analysis

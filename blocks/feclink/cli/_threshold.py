@@ -53,9 +53,8 @@ def threshold(
         }
         limits = {"soft_shannon_limit_db": soft, "hard_shannon_limit_db": hard}
         return print_json(what | found | limits | {"trajectory": [step._asdict() for step in steps]})
-    print(
-        f"({product.n},{product.k})², t = {product.component.t}, rate {product.rate:.4f}, {modulation}, {decoder}"
-    )
+    name = f"({product.n},{product.k})², t = {product.component.t}, rate {product.rate:.4f}"
+    print(f"{name}, {modulation}, {decoder}")
     print(f"Threshold        Eb/N0 {ebn0_db:.3f} dB, Es/N0 {esn0_db:.3f} dB, BER before FEC {raw:.3e}")
     print(f"Shannon limit    Eb/N0 {soft:.3f} dB with soft decisions, {hard:.3f} dB with hard ones")
     print(f"Net coding gain  {gain:.2f} dB at BER 1e-15, for an infinitely long code at the threshold")

@@ -10,7 +10,7 @@ from feclink.cli._progress import progress_view
 def tune(
     *,
     out: Annotated[Path, option("Save the tuned table here.", "--out", "-o", metavar="FILE")],
-    generations: Annotated[int, option("Each tries 24 tables.", metavar="N")] = 300,
+    generations: Annotated[int, option("Each tries 24 tables.", metavar="N")] = 200,
     frames: Annotated[
         int | None,
         option("Fresh frames for each generation.", metavar="N", default="500, fewer for long codes"),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feclink._bytes import as_bits, pack, unpack, with_slack
+from feclink._bytes import as_bits, for_kernel, pack, unpack, with_slack
 from feclink._errors import InputError, require_choice, require_range
 from feclink._llr8 import compress, threshold_codes
 from feclink._snr import bits_per_symbol
@@ -117,7 +117,7 @@ class Decoder:
         shared = code.component._locator, _workspace(code)
         messages = with_slack((len(llrs), code.k, -(-code.k // 8)), np.uint8)
         outcomes = np.empty((len(llrs), 2), np.int64)
-        llrs = np.require(llrs, requirements="CW")
+        llrs = for_kernel(llrs)
         if self.name == "ideal-ibdd":
             if sent is None:
                 raise InputError("ideal-ibdd looks at the sent words; give them, or choose another decoder")

@@ -17,7 +17,8 @@ DITHERED = "ibdd-cr-dithered"
 SOFT_DECODERS = ("ibdd-cr", DITHERED, "ibdd-sr", "ibdd-cr-extrinsic")
 _DESIGN_ITERATIONS = 12
 _LARGEST_WEIGHT = 30.0  # what one-byte LLRs can still tell apart
-_DITHER_STEP = 0.8  # of the paper's median `fail`
+# In units of the paper's median `fail`. The period is odd, so rows and columns each meet every value.
+_DITHER_CYCLE = 0.4, 0, 2, 0, 1.15
 _TUNED = Path(__file__).parent / "tuned"
 
 
@@ -31,10 +32,11 @@ def design_table(
 ) -> CombiningTable:
     """The table of a soft decoder, which serves at every SNR.
 
-    It is the start of density evolution at the lowest Eb/N0 that converges in 12 iterations (or two
-    more than the table has). Designed any higher, `fail` outgrows real frames and ruins them.
+    It is the start of density evolution at the lowest Eb/N0, to 0.01 dB, that converges in 12
+    iterations (or two more than the table has). Designed any higher,
+    `fail` outgrows real frames and ruins them.
     The columns use the rows' weights unless `separate_columns` is set. For the dithered decoder
-    this gives the rule's table, in which `fail` cycles through 0, f and 2f.
+    this gives the rule's table, in which `fail` cycles through five values.
     """
     require_choice("decoder with a table", decoder, SOFT_DECODERS)
     require_range("the number of soft iterations", iterations, 0, MAX_ITERATIONS, whole=True)
@@ -44,7 +46,8 @@ def design_table(
 @functools.lru_cache(maxsize=64)
 def _design(n: int, k: int, modulation: str, decoder: str, iterations: int, separate: bool) -> CombiningTable:
     code, analysed = ProductCode(BchCode(n, k)), "ibdd-sr" if decoder == "ibdd-sr" else "ibdd-cr"
-    ebn0_db = lowest_converging_ebn0(code, modulation, analysed, max(_DESIGN_ITERATIONS, iterations + 2))
+    budget = max(_DESIGN_ITERATIONS, iterations + 2)
+    ebn0_db = round(lowest_converging_ebn0(code, modulation, analysed, budget), 2)
     steps = list(itertools.islice(evolve(code, modulation, analysed, ebn0_db), 2 * iterations))
     steps = steps if separate else [step for step in steps[::2] for _ in range(2)]
     weakest = _magnitude_holding(
@@ -62,12 +65,12 @@ def _design(n: int, k: int, modulation: str, decoder: str, iterations: int, sepa
             "code": f"{n},{k}",
             "modulation": modulation,
             "decoder": decoder,
-            "design_ebn0_db": round(ebn0_db, 3),
+            "design_ebn0_db": ebn0_db,
         },
     )
     if decoder == DITHERED and steps:
-        step = _DITHER_STEP * statistics.median(table.fail)
-        return replace(table, fail=tuple(clipped(half % 3 * step) for half in range(len(steps))))
+        unit, cycle = statistics.median(table.fail), itertools.cycle(_DITHER_CYCLE)
+        return replace(table, fail=tuple(clipped(unit * next(cycle)) for _ in steps))
     return table
 
 
@@ -87,11 +90,9 @@ def tuned_table(code: ProductCode, iterations: int, matched_bits: int | None = N
     At a given raw error rate, the weak LLRs of all modulations are distributed alike, so one table
     serves them all. A matched quantizer of few bits may have a table of its own.
     """
-    stem = f"{code.n}-{code.k}"
-    for path in _TUNED / f"{stem}-{matched_bits}bit.json", _TUNED / f"{stem}.json":
-        if path.is_file() and (table := _load(path)).iterations == iterations:
-            return table
-    return None
+    stem = f"{code.n}-{code.k}-{iterations}"
+    paths = _TUNED / f"{stem}-{matched_bits}bit.json", _TUNED / f"{stem}.json"
+    return next((_load(path) for path in paths if path.is_file()), None)
 
 
 _load = functools.cache(CombiningTable.load)

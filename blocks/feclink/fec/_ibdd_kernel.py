@@ -7,7 +7,7 @@ data: each writes its entry to a list, and advances the list only if the entry c
 
 import numpy as np
 
-from feclink._jit import inline, kernel
+from feclink._jit import inline, kernel, subroutine
 from feclink._simd import load, negative_mask, pointer, trailing_zeros
 from feclink.fec._frame_state import NEVER, FrameState, flip, is_codeword, load_frame, store_message
 from feclink.fec._locator import Locator, locate, look_up, positions
@@ -112,6 +112,12 @@ def _apply(code: Locator, state: FrameState, side: int, queued: int, masked: int
         flip(code, state, side, place >> shift, place & ((1 << shift) - 1))
 
 
+@subroutine
+def _overrule(code: Locator, state: FrameState, side: int, queued: int, disagree: int) -> None:
+    _apply(code, state, side, queued, 0)
+    _apply(code, state, side, 0, _mask_overruled(code, state, side, disagree))
+
+
 @inline
 def half_iteration(code: Locator, state: FrameState, side: int, disagree: int, fail: int, most: int) -> None:
     """Decode every row or every column. `most` bounds the magnitudes of the flips made so far."""
@@ -119,9 +125,10 @@ def half_iteration(code: Locator, state: FrameState, side: int, disagree: int, f
         failures, queued = _decode_by_table(code, state, side, disagree)
     else:
         failures, queued = _decode_any_code(code, state, side, disagree)
-    _apply(code, state, side, queued, _mask_failures(state, side, failures * (disagree != PLAIN), fail))
     if disagree < most:
-        _apply(code, state, side, 0, _mask_overruled(code, state, side, disagree))
+        _overrule(code, state, side, queued, disagree)
+        queued = 0
+    _apply(code, state, side, queued, _mask_failures(state, side, failures * (disagree != PLAIN), fail))
 
 
 @kernel
@@ -143,6 +150,6 @@ def decode_frames(
         while done < len(schedule) and not is_codeword(state):
             disagree, fail = schedule[done, 0], schedule[done, 1]
             half_iteration(code, state, done % 2, disagree, fail, most)
-            done, most = done + 1, disagree
+            done, most = done + 1, max(disagree, fail)
         outcomes[frame, 0], outcomes[frame, 1] = is_codeword(state), done
         store_message(code, state, messages[frame])

@@ -50,7 +50,8 @@ class BerReport(Counts):
 
     def __repr__(self) -> str:
         rate, interval = error_rate(vars(self))
-        counts = f"{self.bit_errors:,} errors in {self.bits:,} bits, {self.frame_errors:,} of {self.frames:,} frames"
+        counts = f"{self.bit_errors:,} errors in {self.bits:,} bits"
+        counts += f", {self.frame_errors:,} of {self.frames:,} frames"
         return f"BER {rate} ({interval}): {counts} bad, {self.frames_lost:,} lost, {bit_rate(self.info_bps)}"
 
 

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
-from wsgiref.simple_server import WSGIRequestHandler, WSGIServer, make_server
+from wsgiref.simple_server import WSGIRequestHandler, WSGIServer
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from feclink.runtime._handle import Handle
 
 _PAGE = Path(__file__).parent / "page"
 _HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; base-uri 'none'",
+    "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'; base-uri 'none'",
     "Cross-Origin-Resource-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-store",
@@ -113,7 +113,7 @@ class Dashboard(Service):
         super().__init__()
         require_range("the dashboard's port", port, 0, 65535, whole=True)
         try:
-            self._server = make_server("127.0.0.1", port, None, _Server, _QuietHandler)  # type: ignore[arg-type]
+            self._server = _Server(("127.0.0.1", port), _QuietHandler)
         except OSError as error:
             raise InputError(
                 f"cannot serve the dashboard on port {port}: {error.strerror}; choose another"

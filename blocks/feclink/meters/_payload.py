@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numba import int8, int64
 
-from feclink._bytes import with_slack
+from feclink._bytes import for_kernel, with_slack
 from feclink._jit import kernel
 from feclink._random import PAYLOAD, frame_key, splitmix
 from feclink._simd import count_ones, load_before, negative_mask, pointer, view
@@ -64,7 +64,7 @@ def _count_signs(llrs: np.ndarray, bits: np.ndarray, errors: np.ndarray) -> None
 
 def _counted(count: object, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     errors = np.empty(len(first), np.int64)
-    rows = (np.require(array, requirements="CW").reshape(len(array), -1) for array in (first, second))
+    rows = (for_kernel(array).reshape(len(array), -1) for array in (first, second))
     count(*rows, errors)  # type: ignore[operator]
     return errors
 

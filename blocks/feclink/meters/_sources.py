@@ -27,7 +27,7 @@ class BitSource(Block):
 
     def __init__(
         self, k: int | tuple[int, ...], *, seed: int = 1, frames: int | None = None, first_frame: int = 0
-    ):
+    ) -> None:
         if frames is not None:
             require_range("the number of frames", frames, 1, 2**53, whole=True)
         require_range("first_frame", first_frame, 0, 2**53, whole=True)

@@ -75,7 +75,7 @@ def _notices(m: Meters) -> Iterator[str]:
     if m["too_slow"]:
         yield f"{m['too_slow']} cannot keep up with the rate"
     if (m.get("pre_fec_ber") or 0) > 0.4 and (m.get("esn0_db") or 0) >= 0:
-        yield "The received bits are unrelated to the sent ones: check the settings, the alignment and the LLR sign"
+        yield "The received bits are not the sent ones: check the settings, alignment and LLR sign"
 
 
 def _heading(m: Meters) -> str:

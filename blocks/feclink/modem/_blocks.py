@@ -76,7 +76,7 @@ def symbol_port(constellation: Constellation, bit_shape: tuple[int, ...]) -> Por
 
 
 def _variances(batch: Batch, assumed_esn0_db: float | None) -> np.ndarray:
-    """Each frame's noise variance: as a receiver estimated it, else as the channel set it, else as assumed."""
+    """Each frame's noise variance: as estimated, else as the channel set it, else as assumed."""
     if "noise_variance" in batch.tags:
         return np.clip(batch.tags["noise_variance"], 1e-20, 1e10, dtype=np.float64)
     esn0_db = assumed_esn0_db if batch.number("esn0_db") is None else batch.number("esn0_db")
@@ -96,7 +96,7 @@ class LlrDemapper(_Light):
 
     def __init__(
         self, constellation: Constellation, method: str = "max-log", *, esn0_db: float | None = None
-    ):
+    ) -> None:
         require_choice("demapper", method, DEMAPPERS)
         self.constellation, self.method = constellation, method
         self.esn0_db = None if esn0_db is None else check_snr("esn0_db", esn0_db)
@@ -141,11 +141,10 @@ class LloydMaxQuantizer(_Light):
         steps = np.rint(-200 * np.log10(2 * _variances(self.batch, self.esn0_db)))
         # Frames with an estimated SNR each choose their own design, so that batching changes nothing.
         edges = [0, *np.flatnonzero(np.diff(steps)) + 1]
-        parts = [
-            Quantizer.lloyd_max(self.bits, self._constellation, np.clip(steps[start] / 20, -30, 60), self._method)
-            ._apply(part, self._compact_wanted)
-            for start, part in zip(edges, np.split(llrs, edges[1:]), strict=True)
-        ]  # fmt: skip
+        parts = []
+        for esn0_db, part in zip((steps[edges] / 20).clip(-30, 60), np.split(llrs, edges[1:]), strict=True):
+            quantizer = Quantizer.lloyd_max(self.bits, self._constellation, esn0_db, self._method)
+            parts.append(quantizer._apply(part, self._compact_wanted))
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feclink._bytes import with_slack
+from feclink._bytes import for_kernel, with_slack
 from feclink._jit import constant, inline, kernel
 from feclink._simd import Lanes, every, fma, interleave, load, maximum, minimum, nearest, pointer, store
 from feclink.modem._constellation import Constellation
@@ -175,7 +175,7 @@ class CarrierEstimator:
 
     def recover(self, frames: np.ndarray) -> Recovered:
         """`frames` come from the Finder."""
-        frames = np.require(frames, np.complex64, "CW")
+        frames = for_kernel(frames, np.complex64)
         turn = turn_per_symbol(frames[:, :HEAD])
         _, sums = self._pass(frames, turn, np.ones((len(frames), 1)), decide=False)
         residual = self._residual_turn(sums)

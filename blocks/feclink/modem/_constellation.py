@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from feclink._bytes import as_bits, with_slack
+from feclink._bytes import as_bits, for_kernel, with_slack
 from feclink._errors import InputError, require_choice
 from feclink._jit import constant
 from feclink._snr import bits_per_symbol, check_snr, half_spacing, noise_variance
@@ -68,7 +68,7 @@ class Constellation:
     def _map(self, bits: np.ndarray) -> np.ndarray:
         symbols = with_slack((len(bits), self._symbols_for(bits.shape[1])), self._dtype)
         depth, run = constant(self._depth), constant(LANES * self._depth)
-        map_frames(np.require(bits, requirements="CW"), symbols.view(np.float32), self._unit, depth, run)
+        map_frames(for_kernel(bits), symbols.view(np.float32), self._unit, depth, run)
         return symbols
 
     def demap(self, symbols: np.ndarray, esn0_db: float, method: str = "max-log") -> np.ndarray:
@@ -85,7 +85,7 @@ class Constellation:
     def _demap(
         self, symbols: np.ndarray, variances: np.ndarray, bits: int, method: str, compact: bool
     ) -> np.ndarray:
-        symbols = np.require(symbols.real if self._axes == 1 else symbols, self._dtype, "CW")
+        symbols = for_kernel(symbols.real if self._axes == 1 else symbols, self._dtype)
         llrs = with_slack((len(symbols), bits), np.int8 if compact else np.float32)
         exact = method == "exact" and self._depth > 1  # with two points, max-log is exact
         constants = constant(self._depth), constant(exact), constant(compact)

@@ -1,5 +1,6 @@
 """Finding frames in a stream of samples, at any delay, gain and phase."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -24,13 +25,11 @@ _PIECES = PREAMBLE // WORD
 
 
 def _preamble_scores(samples: np.ndarray) -> np.ndarray:
-    """For each start: the pieces' correlations, each against the last, which a frequency offset leaves whole."""
+    """For each start, how well the pieces' correlations agree. A frequency offset leaves that whole."""
     count, signs = len(samples) - PREAMBLE + 1, head_signs()[:PREAMBLE].reshape(_PIECES, WORD)
     samples = samples.astype(np.complex128)
     pieces = [np.correlate(samples[WORD * index :], piece)[:count] for index, piece in enumerate(signs)]
-    agreement = np.abs(
-        sum(later * earlier.conj() for earlier, later in zip(pieces, pieces[1:], strict=False))
-    )
+    agreement = np.abs(sum(later * earlier.conj() for earlier, later in itertools.pairwise(pieces)))
     energy = np.convolve(np.abs(samples) ** 2, np.ones(PREAMBLE), "valid")
     return agreement / (energy * (_PIECES - 1) * WORD**2 / PREAMBLE + 1e-300)
 
@@ -60,7 +59,7 @@ class Finder:
 
     def __init__(self, layout: Layout, expected: Header) -> None:
         self._layout, self._expected = layout, expected.settings()
-        self._held = np.empty(0, np.complex64)
+        self._held = np.zeros(PREAMBLE, np.complex64)  # a filter may have eaten the first few samples
         self._at_header = False
         self.samples = self.frames = self.losses = 0
         self.locked = False

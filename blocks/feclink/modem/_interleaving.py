@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from feclink._bytes import aligned, transpose, with_slack
+from feclink._bytes import aligned, for_kernel, transpose, with_slack
 from feclink._jit import inline, kernel
 from feclink._random import INTERLEAVER, check_seed, random_words
 from feclink._simd import load, pointer, store
@@ -79,5 +79,5 @@ class Permutation:
         if not (self._is_square and frames.itemsize == 1):
             return frames.reshape(len(frames), -1).take(self.order, axis=1).reshape(frames.shape)
         output = with_slack(frames.shape, np.int8)
-        _shuffle(np.require(frames, requirements="CW").view(np.int8), output, self._shifts, self._scratch)
+        _shuffle(for_kernel(frames).view(np.int8), output, self._shifts, self._scratch)
         return output.view(frames.dtype)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from feclink._bytes import with_slack
+from feclink._bytes import for_kernel, with_slack
 from feclink._errors import InputError, require_range
 from feclink._jit import constant
 from feclink._llr8 import GRID, threshold_codes
@@ -63,7 +63,7 @@ def _cluster(values: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Quantizer:
-    """Keeps an LLR's sign, and gives `levels[i]` for magnitudes from `boundaries[i - 1]` up to `boundaries[i]`.
+    """Keeps an LLR's sign, and gives `levels[i]` to a magnitude that reaches i of the `boundaries`.
 
     >>> Quantizer(boundaries=(2,), levels=(1, 5))([-7.0, 0.3, 2.0])
     array([-5.,  1.,  5.], dtype=float32)
@@ -113,9 +113,7 @@ class Quantizer:
     def _apply(self, llrs: np.ndarray, compact: bool) -> np.ndarray:
         output = with_slack(llrs.shape, np.int8 if compact else np.float32)
         tables = np.array(self.boundaries, np.float32), np.array(self.levels, np.float32).view(np.int32)
-        quantize_frames(
-            np.require(llrs, np.float32, "CW").ravel(), output.reshape(-1), *tables, constant(compact)
-        )
+        quantize_frames(for_kernel(llrs, np.float32).ravel(), output.reshape(-1), *tables, constant(compact))
         return output
 
 

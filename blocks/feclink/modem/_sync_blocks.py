@@ -27,6 +27,7 @@ class Framer(Reframer):
     """Adds a preamble, a protected frame number, pilots and a postamble. One end frame follows the last."""
 
     takes = gives = SYMBOLS
+    _latest: tuple[Batch, np.ndarray] | None = None
 
     def configure(self, *inputs: Port) -> Port:
         _require_mapped(inputs[0])
@@ -38,7 +39,7 @@ class Framer(Reframer):
         yield self.batch, self._layout.assemble(self._header._replace(number=self.batch.first), symbols)
 
     def start(self) -> None:
-        self._latest: tuple[Batch, np.ndarray] | None = None
+        self._latest = None
 
     def flush(self) -> Iterator[tuple[Batch, np.ndarray]]:
         end = self.batch

@@ -37,7 +37,7 @@ def plain(value: Any) -> Any:
 
 
 def live_meters(handle: Handle, since_segment: int = -5) -> dict[str, Any]:
-    """The meters as JSON data, with only the latest of the earlier segments, so that their size is bounded."""
+    """The meters as JSON data, with only the latest earlier segments, so that their size is bounded."""
     meters = handle.meters()
     return plain(meters | {"earlier": meters["earlier"][since_segment:]} if "earlier" in meters else meters)
 

@@ -34,7 +34,9 @@ def _pair(context: zmq.Context) -> zmq.Socket:
 
 
 class Outlet:
-    def __init__(self, hop: Hop, process: int, context: zmq.Context, folder: Path | None, signals: Signals):
+    def __init__(
+        self, hop: Hop, process: int, context: zmq.Context, folder: Path | None, signals: Signals
+    ) -> None:
         self._hop, self._signals, self._sequence = hop, signals, 0
         self._poller = zmq.Poller()
         self._unacknowledged: dict[zmq.Socket, int] = {}
@@ -89,7 +91,9 @@ class Outlet:
 
 
 class Inlet:
-    def __init__(self, hop: Hop, process: int, context: zmq.Context, folder: Path | None, signals: Signals):
+    def __init__(
+        self, hop: Hop, process: int, context: zmq.Context, folder: Path | None, signals: Signals
+    ) -> None:
         self._hop, self._signals, self._sockets = hop, signals, []
         self.end = Batch()
         for sender in hop.senders:

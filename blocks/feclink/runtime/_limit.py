@@ -10,7 +10,7 @@ from feclink.runtime._ports import ANY
 
 
 class FrameLimit(Reframer):
-    """Passes `frames` frames. It stops the graph only on seeing more, so a sender of just as many ends in peace."""
+    """Passes `frames` frames. Only more of them stop the graph, so a sender of as many ends in peace."""
 
     takes = gives = ANY
 

@@ -28,10 +28,10 @@ class BlockMeters:
         busy, blocked = collections.defaultdict[str, float](float), collections.defaultdict[str, float](float)
         waiting: dict[str, str | None] = {}
         for status in statuses:
-            for name, step in status.steps.items():
-                busy[name] += step.busy_seconds
-                blocked[name] += step.blocked_seconds
-                waiting[name] = waiting.get(name) or step.waiting
+            for name, own in status.steps.items():
+                busy[name] += own.busy_seconds
+                blocked[name] += own.blocked_seconds
+                waiting[name] = waiting.get(name) or own.waiting
         now = time.monotonic()
         while len(self._history) > 1 and now - self._history[1][0] > _LOAD_WINDOW_SECONDS:
             self._history.popleft()

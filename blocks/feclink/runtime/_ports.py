@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from feclink import _llr8
-from feclink._bytes import pack, unpack
+from feclink._bytes import for_kernel, pack, unpack
 from feclink._errors import InputError
 
 
@@ -108,7 +108,7 @@ def checked(values: object, port: Port) -> np.ndarray:
     elif not np.can_cast(values.dtype, np.dtype(port.dtype), "same_kind"):
         raise InputError(f"expected {port.dtype} values, got {values.dtype}")
     with np.errstate(over="ignore"):
-        frames = np.require(values, port.dtype, "CAW")
+        frames = for_kernel(values, port.dtype)
     if frames.dtype.kind in "fc" and not np.isfinite(frames.view(frames.real.dtype)).all():
         raise InputError(f"the {port.kind} hold NaN or infinite values")
     return frames

@@ -1,7 +1,9 @@
 """A ZeroMQ socket that faces other programs: guarded, size-limited, and watched for lost connections."""
 
+import contextlib
 import logging
 import time
+from typing import Any
 
 import zmq
 from zmq.utils.monitor import parse_monitor_message
@@ -27,13 +29,14 @@ class OuterSocket:
         self, kind: int, endpoint: Endpoint, security: Security | None, max_bytes: int = MAX_PART_BYTES
     ) -> None:
         security = security or Security()
-        self.endpoint = endpoint
+        self.endpoint, self._max_bytes = endpoint, max_bytes
         self.refused = self.disconnects = self.failed_handshakes = 0
         self._reasons: set[str] = set()
         self._dropped_at: float | None = None
         self.has_peer = False
         self._janitor: Janitor | None = None
-        self._authenticator = None
+        self._authenticator: Any = None
+        self._servers: list[bytes] = []
         if endpoint.binds and not (endpoint.is_local or security.allow_remote):
             raise InputError(
                 f"{endpoint.address} is open to other hosts; bind 127.0.0.1, or say so with --allow-remote"
@@ -64,12 +67,10 @@ class OuterSocket:
 
             self._authenticator = ThreadAuthenticator(self._context)
             self._authenticator.start()
-            self._authenticator.configure_curve_callback("*", Trusted(peers))
+            self._authenticator.configure_curve_callback("feclink", Trusted(peers))
             self.zmq.curve_server, self.zmq.zap_domain = True, b"feclink"
         else:
             self.zmq.curve_serverkey = peers[0]
-
-    _servers: list[bytes] = []  # noqa: RUF012 (replaced, never changed)
 
     def _attach(self) -> None:
         address = self.endpoint.address
@@ -82,7 +83,9 @@ class OuterSocket:
                 self.zmq.connect(address)
         except zmq.ZMQError as error:
             verb, busy = "bind" if self.endpoint.binds else "connect to", error.errno == zmq.EADDRINUSE
-            cause = "it is in use; choose another port" if busy else f"{zmq.strerror(error.errno)}; check it"
+            cause = (
+                "it is in use; choose another port" if busy else f"{zmq.strerror(error.errno or 0)}; check it"
+            )
             raise InputError(f"cannot {verb} {address}: {cause}") from None
 
     def refuse(self, reason: object) -> None:
@@ -111,7 +114,7 @@ class OuterSocket:
         gave_up = self._dropped_at is not None and time.monotonic() - self._dropped_at > _RETRY_SECONDS
         if gave_up or (self.failed_handshakes > 1 and len(self._servers) > 1):
             if gave_up and self.has_peer:
-                self.refuse(f"it broke ZeroMQ's framing, or was over {self.zmq.maxmsgsize} bytes")
+                self.refuse(f"it broke ZeroMQ's framing, or was over {self._max_bytes} bytes")
             self._call_again()
 
     def _call_again(self) -> None:
@@ -120,11 +123,8 @@ class OuterSocket:
         if self._servers:  # the server may hold any of the trusted keys
             self._servers = self._servers[1:] + self._servers[:1]
             self.zmq.curve_serverkey = self._servers[0]
-        try:
+        with contextlib.suppress(zmq.ZMQError):  # ZeroMQ may have forgotten the endpoint already
             self.zmq.disconnect(self.endpoint.address)
-        except zmq.ZMQError as error:
-            if error.errno != zmq.Errno.ENOENT:
-                raise
         self.zmq.connect(self.endpoint.address)
 
     def describe_wait(self, what: str) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 import msgpack
 import numpy as np
 
+from feclink._bytes import for_kernel
 from feclink._errors import FeclinkError, InputError
 from feclink.runtime._block import Batch
 from feclink.runtime._ports import Port, frame_bytes, layout
@@ -67,9 +68,9 @@ def _mapping(header: Header, name: str) -> dict[str, Any]:
     return value
 
 
-def _is_shape(value: object) -> bool:
+def _is_shape(value: Any) -> bool:
     sizes = isinstance(value, list) and len(value) <= 8 and all(type(n) is int and n > 0 for n in value)
-    return sizes and math.prod(value) <= MAX_PART_BYTES  # type: ignore[arg-type]
+    return sizes and math.prod(value) <= MAX_PART_BYTES
 
 
 def batch_fields(batch: Batch) -> Header:
@@ -103,7 +104,7 @@ def read_port(header: Header) -> Port:
     if not all(_is_scalar(value) or _is_shape(value) for value in notes.values()):
         raise Malformed("a note is not a number, a string or a shape")
     notes = {name: tuple(value) if isinstance(value, list) else value for name, value in notes.items()}
-    port = Port(kind, tuple(shape), dtype, notes)
+    port = Port(kind, tuple(stream["shape"]), dtype, notes)
     if frame_bytes(port) > MAX_PART_BYTES:
         raise Malformed(f"a frame is over the limit of {MAX_PART_BYTES} bytes")
     return port
@@ -121,4 +122,4 @@ def read_frames(data: Any, port: Port, count: int) -> np.ndarray:
     if len(data) != count * frame_bytes(port):
         raise Malformed(f"{count} frames of {port} are not {len(data)} bytes")
     shape, dtype = layout(port)
-    return np.require(np.frombuffer(data, dtype).reshape(count, *shape), requirements="AW")
+    return for_kernel(np.frombuffer(data, dtype).reshape(count, *shape))

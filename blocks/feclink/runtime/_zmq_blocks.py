@@ -93,9 +93,11 @@ class ZmqSink(_Conversation):
 
     takes = ANY
 
-    def __init__(self, endpoint: str, *, timeout: float | None = None, security: Security | None = None):
+    def __init__(
+        self, endpoint: str, *, timeout: float | None = None, security: Security | None = None
+    ) -> None:
         super().__init__(endpoint, True, timeout, security)
-        self._unacknowledged = collections.deque[tuple[int, int, list[Any]]]()  # end, count, message
+        self._unacknowledged = collections.deque[tuple[Batch, np.ndarray | None]]()  # None is the end
         self._delivered = self._abandoned = 0
 
     def configure(self, *inputs: Port) -> None:
@@ -121,14 +123,23 @@ class ZmqSink(_Conversation):
             self._established |= header.get("accepted") is True
             self._done |= header["type"] == "done"
             self._expected = expected
-            while self._unacknowledged and 0 < self._unacknowledged[0][0] <= expected:
-                self._delivered += self._unacknowledged.popleft()[1]
+            waiting = self._unacknowledged
+            while waiting and waiting[0][1] is not None and waiting[0][0].end <= expected:
+                self._delivered += waiting.popleft()[0].count
             if header.get("idle") is True and time.monotonic() - self._sent_at > _RESEND_SECONDS:
-                for _, _, message in self._unacknowledged:
-                    self._transmit(message)
+                for index in range(len(waiting)):
+                    self._transmit(index)
 
-    def _transmit(self, message: list[Any]) -> None:
-        self._say(*message)
+    def _transmit(self, index: int) -> None:
+        """The oldest message follows nothing, so that a restarted receiver takes it."""
+        (batch, frames), after = (
+            self._unacknowledged[index],
+            self._unacknowledged[index - 1][0].end if index else 0,
+        )
+        kind, payload = ("end", []) if frames is None else ("frames", [frames])
+        self._say(
+            _wire.pack_header(kind, **_wire.batch_fields(batch), after=after, stream=self._stream), *payload
+        )
         self._sent_at = time.monotonic()
 
     def _wait(self) -> bool:
@@ -144,14 +155,10 @@ class ZmqSink(_Conversation):
             self._wait()
         return self._expected
 
-    def _queue(self, kind: str, batch: Batch, *payload: np.ndarray) -> None:
-        header = _wire.pack_header(
-            kind, **_wire.batch_fields(batch), after=self._sent_up_to, stream=self._stream
-        )
-        if self._unacknowledged:
-            self._listen()
-        self._unacknowledged.append((batch.end if payload else 0, batch.count, [header, *payload]))
-        self._transmit(self._unacknowledged[-1][2])
+    def _queue(self, batch: Batch, frames: np.ndarray | None) -> None:
+        self._listen()
+        self._unacknowledged.append((batch, frames))
+        self._transmit(len(self._unacknowledged) - 1)
         self._sent_up_to = batch.end
 
     def process(self, frames: np.ndarray) -> None:
@@ -165,21 +172,18 @@ class ZmqSink(_Conversation):
             part = self.batch.part(start, start + step)
             if part.first < self._sent_up_to:
                 raise InputError("the frame numbers went back, which a receiver would take for repeats")
-            # With nothing left to resend, the receiver must not wait for anything before this.
-            self._sent_up_to *= bool(self._unacknowledged)
-            self._queue("frames", part, np.ascontiguousarray(frames[start : start + step]))
+            self._queue(part, np.ascontiguousarray(frames[start : start + step]))
 
     def finish(self) -> None:
         if self._established:
-            self._sent_up_to *= bool(self._unacknowledged)
-            self._queue("end", self.batch)
+            self._queue(self.batch, None)
             while not self._done and self._wait():
                 pass
             if not self._done:
                 _log.warning("The receiver at %s did not acknowledge the end.", self._endpoint.address)
 
     def report(self) -> SenderReport:
-        pending = self._abandoned + sum(count for _, count, _ in self._unacknowledged.copy())
+        pending = self._abandoned + sum(batch.count for batch, _ in self._unacknowledged.copy())
         return SenderReport(self._delivered, pending, self._opened.refused if self._opened else 0)
 
 

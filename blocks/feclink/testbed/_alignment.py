@@ -53,7 +53,7 @@ def on_grid(sent: np.ndarray, constellation: Constellation, received: np.ndarray
         return points
     if actual := _modulation_of(sent):
         raise InputError(
-            f"wrong modulation: the sent symbols are {actual}, not {constellation.name}; give --modulation {actual}"
+            f"the sent symbols are {actual}, not {constellation.name}; give --modulation {actual}"
         )
     if _modulation_of(received):
         raise InputError("the tx symbols are noisy and the rx symbols are clean; swap the two files")
@@ -63,7 +63,7 @@ def on_grid(sent: np.ndarray, constellation: Constellation, received: np.ndarray
         else "they are real, so name I and Q: FILE:I,Q"
     )
     raise InputError(
-        f"wrong modulation: the sent symbols are not {constellation.name}, nor another that feclink knows; {hint}"
+        f"the sent symbols are not {constellation.name}, nor any modulation that feclink knows; {hint}"
     )
 
 
@@ -125,8 +125,8 @@ def _matching_span(sent: np.ndarray, received: np.ndarray, edges: np.ndarray) ->
         gained = np.append(0, np.cumsum(surprise.clip(None, 20)))
         found = near[min(gained.argmax(), len(near) - 1)] + (inward < 0)
         # A few noisy symbols at the end of a pattern are part of the measurement.
-        outer = edges[np.abs(edges - found).argmin()]
-        slack = gained.max() - gained[min(abs(outer - near[0] - (inward < 0)), len(near))]
+        outer = int(edges[np.abs(edges - found).argmin()])
+        slack = gained.max() - gained[min(abs(outer - int(near[0]) - (inward < 0)), len(near))]
         return int(
             outer
             if abs(outer - found) <= 16 and slack < 25 + 20 * abs(outer - found) * (noise > 0.2)
@@ -135,7 +135,7 @@ def _matching_span(sent: np.ndarray, received: np.ndarray, edges: np.ndarray) ->
 
     start, stop = edge(first, 1), edge(last, -1)
     notes = [
-        f"rx does not match tx {side} symbol {at}, so that part was left out; look for a slip or a transient there"
+        f"rx does not match tx {side} symbol {at}, so that part was left out; is there a slip?"
         for side, at in (("before", start), ("from", stop))
         if at not in edges
     ]
@@ -150,8 +150,8 @@ def align(patterns: list[np.ndarray], received: np.ndarray) -> tuple[Aligned, li
     pattern = patterns[source]
     if peak < np.log(len(pattern)) + 16:  # chance reaches this once in a million
         raise InputError(
-            "no match between tx and rx at any delay; check that they are the same run, at one sample per symbol, "
-            "equalised, and with the frequency offset removed"
+            "no match between tx and rx at any delay; check that they are the same run, at one sample "
+            "per symbol, equalised, and with the frequency offset removed"
         )
     received = received.conj() if swapped else received
     sent = np.resize(np.roll(pattern, lag), len(received))
@@ -166,12 +166,8 @@ def align(patterns: list[np.ndarray], received: np.ndarray) -> tuple[Aligned, li
     received = (received / gain if pattern.dtype.kind == "c" else (received / gain).real).astype(
         pattern.dtype
     )
-    delay = min(
-        lag + (start - lag) // len(pattern) * len(pattern) * (start > 0),
-        lag - len(pattern) * (start == 0),
-        key=abs,
-    )
-    return Aligned(sent, received, delay if start or abs(delay) < lag else lag, gain, swapped, source), notes
+    delay = start if start and start in edges else min(lag, lag - len(pattern), key=abs)
+    return Aligned(sent, received, delay, gain, swapped, source), notes
 
 
 def drift_db(aligned: Aligned) -> float:

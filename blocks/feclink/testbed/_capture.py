@@ -48,7 +48,9 @@ def _signals(columns: list[Column]) -> list[_Signal]:
     real = [column for column in columns if not column.is_complex]
     for first in list(real):
         stem = _without(_IN_PHASE, first.variable)
-        partners = [c for c in real if c.index == first.index and _without(_QUADRATURE, c.variable) == stem]
+        partners = [
+            c for c in real if c.channel == first.channel and _without(_QUADRATURE, c.variable) == stem
+        ]
         if stem is not None and partners and first in real:
             signals.append(_Signal(stem, (first, partners[0])))
             real = [column for column in real if column not in (first, partners[0])]
@@ -62,7 +64,7 @@ def _signals(columns: list[Column]) -> list[_Signal]:
 
 
 def _named(columns: list[Column], names: str) -> list[_Signal]:
-    """NAME is a variable, a column, or what I and Q have in common; NAME,NAME is I and Q, or two polarisations."""
+    """NAME is a variable, a column, or the stem of I and Q. NAME,NAME is I and Q, or two polarisations."""
     chosen: list[_Signal] = []
     for name in map(str.strip, names.split(",")):
         wanted = f"[{name}]" if name.isdigit() else name
@@ -144,7 +146,7 @@ class Capture:
         if not np.isfinite(samples).all():
             where = start + int(np.argwhere(~np.isfinite(samples))[0][1])
             raise InputError(
-                f"{self.path} holds NaN or an infinite value at sample {where}; cut it out, or check the format"
+                f"{self.path} holds NaN or infinity at sample {where}; cut it out, or check the format"
             )
         return samples
 

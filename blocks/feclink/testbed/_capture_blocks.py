@@ -44,7 +44,7 @@ class CaptureSource(Block):
             raise self._capture.choice_needed("has two channels, and a link has one")
 
     def _progress(self) -> float | None:
-        return self._capture and self.batch.end / self._capture.length
+        return self.batch.end / self._capture.length if self._capture else None
 
     def process(self) -> np.ndarray | None:
         assert self._capture
@@ -63,7 +63,7 @@ class CaptureReport:
 
 
 class CaptureSink(Block):
-    """Records symbols or samples. The file appears, whole, when the run ends; until then it is a hidden cf32."""
+    """Records symbols or samples. The file appears, whole, at the end; until then it is a hidden cf32."""
 
     takes = ANY
     _raw: BinaryIO | None = None

@@ -47,11 +47,12 @@ class Evaluation:
 class _Replay(Block):
     """Gives measured LLRs the signs of coded bits. Each frame draws them in a fresh random order."""
 
-    takes, gives = BITS, LLRS
+    takes = BITS
     stateless = True
 
-    def __init__(self, llrs: np.ndarray, seed: int) -> None:
-        self._llrs, self._seed = llrs, seed
+    def __init__(self, llrs: np.ndarray, link: Link) -> None:
+        self._llrs, self._seed = llrs, link.seed
+        self.gives = LLRS.of(modulation=link.modulation, demapper=link.demapper)
 
     def process(self, bits: np.ndarray) -> np.ndarray:
         llrs, (copies, rest) = np.empty(bits.shape, np.float32), divmod(bits[0].size, len(self._llrs))
@@ -105,9 +106,7 @@ def _aligned(
             )
         pair, notes = align(patterns, distinct)
         if (drift := drift_db(pair)) > _DRIFT_WARNING_DB:
-            notes.append(
-                f"gain or phase varies along the capture, at a cost of {drift:.1f} dB that an equaliser could save"
-            )
+            notes.append(f"gain or phase varies along the capture, which costs {drift:.1f} dB of SNR")
         pairs.append(pair)
         warnings += notes
     if len(pairs) == 2 == len(tx) and (pairs[0].source, pairs[0].delay) == (pairs[1].source, pairs[1].delay):
@@ -123,7 +122,7 @@ def _aligned(
 
 
 def _measure(pair: Aligned, link: Link) -> tuple[dict[str, Any], np.ndarray, np.ndarray]:
-    """One polarisation's figures, its exact LLRs, and the LLRs that the decoder would get."""
+    """One polarisation's figures, its exact LLRs, and the LLRs of the link's demapper."""
     constellation, sent, received = modem.Constellation(link.modulation), pair.sent, pair.received
     n0 = np.mean(np.abs(received - sent) ** 2, dtype=float) * 2 / constellation._axes
     esn0_db = -10 * math.log10(n0 + 1e-30)
@@ -135,11 +134,6 @@ def _measure(pair: Aligned, link: Link) -> tuple[dict[str, Any], np.ndarray, np.
     exact, used = (
         constellation.demap(received, esn0_db, method) * signs for method in ("exact", link.demapper)
     )
-    if link.llr_bits:
-        quantizer = replace(link, ebn0_db=link.ebn0_db + esn0_db - link.esn0_db)._demapping()[1]
-        quantizer.configure(LLRS.of(modulation=link.modulation, demapper=link.demapper))
-        quantizer.batch = quantizer.batch.renumbered(0, 1)
-        used = quantizer.process(used[None])[0]
     figures = {
         "symbols": len(sent),
         "snr_db": 10 * math.log10(np.mean(np.abs(sent) ** 2, dtype=float) / n0),
@@ -156,7 +150,7 @@ def _measure(pair: Aligned, link: Link) -> tuple[dict[str, Any], np.ndarray, np.
 def _decode(link: Link, llrs: np.ndarray, frames: int, processes: int) -> dict[str, Any]:
     code, sink = link.product_code, meters.BerSink()
     source = meters.BitSource(code.k, seed=link.seed, frames=frames)
-    channel = [source, fec.ProductEncoder(code), modem.Interleaver(), _Replay(llrs, link.seed)]
+    channel = [source, fec.ProductEncoder(code), modem.Interleaver(), _Replay(llrs, link)]
     report = link.flowgraph(channel=channel, sink=sink).run(processes)[sink]
     counts = Counts(**{name: getattr(report, name) for name in COUNT_NAMES})
     return counts.rates(independent_share=min(1, len(llrs) / counts.pre_fec_bits))
@@ -183,14 +177,15 @@ def evaluate(
     pairs = _aligned(
         _load(tx, "tx", format, warnings), _load(rx, "rx", format, warnings), constellation, warnings
     )
-    figures, exact_parts, _ = zip(*(_measure(pair, link) for pair in pairs), strict=True)
+    figures, exact_parts, used_parts = zip(*(_measure(pair, link) for pair in pairs), strict=True)
     exact, weights = np.concatenate(exact_parts), [figure["symbols"] for figure in figures]
     noise = float(np.average([10 ** (-figure["snr_db"] / 10) for figure in figures], weights=weights))
     ngmi = 1 - float(np.logaddexp(0, -exact).mean(dtype=float)) / math.log(2)
-    results = {}
-    for each in links:
-        llrs = np.concatenate([_measure(pair, each)[2] for pair in pairs])
-        results[each.decoder] = _decode(each, llrs, frames, processes)
+    # A quantizer is designed for the measured SNR.
+    llrs, ebn0_db = np.concatenate(used_parts), link.ebn0_db - link.esn0_db - 10 * math.log10(noise)
+    results = {
+        each.decoder: _decode(replace(each, ebn0_db=ebn0_db), llrs, frames, processes) for each in links
+    }
     if (measured_frames := len(exact) / link.code[0] ** 2) < 30:
         warnings.append(
             f"the capture holds only {measured_frames:.2g} frames of bits, so a decoded BER is a rough guide"

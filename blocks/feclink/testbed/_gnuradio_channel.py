@@ -40,7 +40,7 @@ class _Back(GnuRadioSource):
     outward: _Outward
 
     def configure(self, *inputs: Port) -> Port:
-        sent, wanted = self.outward._inputs[0], self.gives
+        sent, wanted = self.outward._inputs[0], self.gives or ANY
         if sent.notes.get("framed"):
             self._port = SAMPLES
         else:
@@ -62,9 +62,9 @@ class _Back(GnuRadioSource):
         quiet = now - max(self.heard_at, self._sent_at)
         if not self.received and quiet > _DEAD_SECONDS and self._socket.has_peer:
             raise InputError(
-                f"GNU Radio took {outward.sent} items and returned none. Its source stops when the tag setting or the "
-                f"item size differs: this end has pass_tags {'on' if self.wire.pass_tags else 'off'} and sends "
-                f"{outward._item.name} items of {outward._item.itemsize} bytes"
+                f"GNU Radio took {outward.sent} items and returned none. Its source stops when the tag "
+                f"setting or the item size differs. This end sends {outward._item.name} items of "
+                f"{outward._item.itemsize} bytes, with pass_tags {'on' if self.wire.pass_tags else 'off'}"
             )
         if not outward.finished:
             return False

@@ -43,7 +43,7 @@ def _skip_value(data: memoryview, at: int) -> tuple[int, int]:
 
 
 def split_tags(data: memoryview) -> tuple[int, memoryview]:
-    """The message's item offset and its items. Tags are stepped over, so no length in them is ever allocated."""
+    """A message's item offset and its items. Tags are stepped over, so nothing is allocated for them."""
     try:
         magic, offset, tags = _HEADER.unpack_from(data)
         if magic != MAGIC:

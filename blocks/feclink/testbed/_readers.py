@@ -23,17 +23,17 @@ _MAX_CHANNELS = 8
 
 
 class Column(NamedTuple):
-    """A vector of the file: a variable, or column `index` of one."""
+    """A vector of the file: a variable, or column `channel` of one."""
 
     variable: str
-    index: int | None
+    channel: int | None
     length: int
     is_complex: bool
     read: Callable[[int, int], np.ndarray]
 
     @property
     def name(self) -> str:
-        return self.variable if self.index is None else f"{self.variable}[{self.index}]"
+        return self.variable if self.channel is None else f"{self.variable}[{self.channel}]"
 
 
 def _numbers(values: np.ndarray) -> np.ndarray:

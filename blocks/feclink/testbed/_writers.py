@@ -1,6 +1,8 @@
 """Each capture format, written from a finished file of raw complex64 samples."""
 
+import io
 import shutil
+import tarfile
 import zipfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -99,16 +101,19 @@ def _sigmf(raw: Path, path: Path, description: str) -> None:
     }
     recording = optional_module("sigmf").SigMFFile(data_file=raw, global_info=fields)
     recording.add_capture(0)
-    for key in "core:dataset", "dataset":  # the library notes the name of our scratch file
-        recording.get_global_info().pop(key, None)
+    recording.get_global_info().pop("core:dataset", None)  # the name of our scratch file
+    metadata = recording.dumps(pretty=True).encode() + b"\n"
     *data, last = paths_of(path, "sigmf")
     with replacing(last) as partial:
         if data:
-            partial.write_text(recording.dumps(pretty=True) + "\n", encoding="utf-8")
+            partial.write_bytes(metadata)
             raw.replace(data[0])
         else:
-            with partial.open("wb") as file:
-                recording.archive(name=str(path), fileobj=file)
+            with tarfile.open(partial, "w", format=tarfile.PAX_FORMAT) as archive:
+                member = tarfile.TarInfo(f"{path.stem}/{path.stem}.sigmf-meta")
+                member.size = len(metadata)
+                archive.add(raw, f"{path.stem}/{path.stem}.sigmf-data")
+                archive.addfile(member, io.BytesIO(metadata))
 
 
 _WRITERS: dict[str, Callable[[Path, Path], None]] = {

@@ -1,0 +1,47 @@
+"""Measure feclink beside its peers, in one run of about six minutes. Keep the machine otherwise idle."""
+
+import argparse
+import os
+import platform
+from importlib.metadata import version
+
+SECTIONS = "peers", "blocks", "modes", "scaling", "ceiling"
+AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2,+popcnt,+lzcnt"}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="tools/benchmark", description=__doc__)
+    parser.add_argument(
+        "sections", nargs="*", metavar="SECTION", help=f"any of {', '.join(SECTIONS)} (default: all)"
+    )
+    parser.add_argument("--avx2", action="store_true", help="compile the kernels without AVX-512")
+    parser.add_argument(
+        "--soak", type=float, metavar="MINUTES", help="instead, watch the memory of a long run"
+    )
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - set(SECTIONS):
+        parser.error(f"unknown section {unknown.pop()}; choose from {', '.join(SECTIONS)}")
+    os.environ.update(AVX2 if arguments.avx2 else {})
+
+    # Numba reads its settings when it is imported.
+    import limits
+    import links
+    import peers
+    from feclink._cores import usable_cores
+    from llvmlite.binding import get_host_cpu_name
+    from timing import feclink
+
+    target = "AVX2" if arguments.avx2 else get_host_cpu_name()
+    software = f"Python {platform.python_version()}, Numba {version('numba')}, NumPy {version('numpy')}"
+    print(f"{usable_cores()} cores, kernels for {target}; {software}\n", flush=True)
+    feclink("link", "--frames", 1)
+    if arguments.soak:
+        return limits.soak(arguments.soak)
+    reports = peers.report, links.blocks, links.modes, links.scaling, limits.ceiling
+    for name, report in zip(SECTIONS, reports, strict=True):
+        if name in (arguments.sections or SECTIONS):
+            report()
+
+
+if __name__ == "__main__":
+    main()

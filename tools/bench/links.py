@@ -1,0 +1,151 @@
+"""The link's own figures: its blocks, its modes, and how its cost grows."""
+
+import contextlib
+import os
+import subprocess
+import tempfile
+import time
+import urllib.request
+from collections.abc import Iterator
+
+from feclink import Link, analysis
+from peers import decoding
+from timing import fastest, feclink, medians, megabits, resident_megabytes, result_of, running, table
+
+_IMPAIRMENTS = "delay=137,gain=0.3,phase=1,frequency_offset=1e-3"
+_PAGE_POLL_SECONDS = 0.4
+
+
+def _rate(*arguments: object, seconds: float = 3) -> float:
+    return feclink("link", "--duration", seconds, *arguments)["info_bps"]
+
+
+def blocks() -> None:
+    found = max(
+        (feclink("link", "--duration", 2, "--processes", 1) for _ in range(3)), key=lambda m: m["frames"]
+    )
+    rows = [
+        (
+            b["name"],
+            f"{1e6 * b['busy_seconds'] / found['frames']:.1f}",
+            f"{found['bits'] / b['busy_seconds'] / 1e9:.1f}",
+            f"{b['share']:.0%}",
+        )
+        for b in found["blocks"]
+    ]
+    table("Each block of the default link, in one process", ("Block", "µs a frame", "Gb/s", "Share"), rows)
+
+
+def _rate_with_dashboard() -> float:
+    """The server's cost, under the requests of one open page. The browser's own drawing is not included."""
+    with running("link", "--duration", 3, "--dashboard-port", 0, stderr=subprocess.PIPE) as program:
+        url = next(line for line in program.stderr if line.startswith("Dashboard")).split()[-1]
+        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        while program.poll() is None:
+            with contextlib.suppress(OSError):  # the run has ended
+                opener.open(url + "meters").read()
+            time.sleep(_PAGE_POLL_SECONDS)
+        return result_of(program)["info_bps"]
+
+
+def _three_programs() -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        clean, noisy = f"ipc://{folder}/clean", f"ipc://{folder}/noisy"
+        with (
+            running("channel", "--in", clean, "--out", noisy),
+            running("tx", "--out", clean, "--duration", 3),
+        ):
+            return feclink("rx", "--in", noisy, "--processes", 1)["info_bps"]
+
+
+def _seconds_to_frames(**environment: str) -> float:
+    began = time.perf_counter()
+    with running("link", stderr=subprocess.PIPE, env=os.environ | environment) as program:
+        next(line for line in program.stderr if "Frames" in line and "Frames 0" not in line)
+        return time.perf_counter() - began
+
+
+def _peak_megabytes(*arguments: object) -> float:
+    peak = 0.0
+    with tempfile.TemporaryDirectory() as cache, running(
+        "link", "--duration", 3, *arguments, env=os.environ | {"FECLINK_CACHE": cache}
+    ) as program:
+        while program.poll() is None:
+            peak = max([peak, *resident_megabytes(program)])
+            time.sleep(0.05)
+    return peak
+
+
+def _modes() -> Iterator[tuple[str, str]]:
+    one, two = medians(lambda: _rate("--processes", 1), lambda: _rate("--processes", 2), rounds=5)
+    yield "One process", megabits(one)
+    yield "Two processes", f"{megabits(two)}, {two / one:.2f} times one"
+    yield "Four processes", megabits(_rate("--processes", 4))
+    yield "tx, channel and rx over ipc", megabits(*medians(_three_programs))
+    locked = feclink("link", "--duration", 3, "--impair", _IMPAIRMENTS)
+    yield (
+        "Framed, impaired and synchronised",
+        f"{megabits(locked['info_bps'])}, {locked['frames_lost']} frames lost",
+    )
+    without, served = medians(_rate, _rate_with_dashboard, rounds=5)
+    yield "Cost of the dashboard", f"{1 - served / without:.1%}"
+    paced = feclink("link", "--duration", 10, "--rate", "50M")
+    yield "--rate 50M", f"{paced['info_bps'] / 1e6:.3f} Mb/s"
+    yield (
+        "Its latency: median, 99%, worst",
+        "{median:.1f}, {p99:.1f}, {worst:.1f} ms".format(**paced["latency_ms"]),
+    )
+    with tempfile.TemporaryDirectory() as cache:
+        first, later = (_seconds_to_frames(FECLINK_CACHE=cache) for _ in range(2))
+    yield "To the first frames: first run, later", f"{first:.1f} s, {later:.1f} s"
+    yield (
+        "Largest process: n = 255, n = 511",
+        f"{_peak_megabytes():.0f} MB, {_peak_megabytes('--code', '511,484'):.0f} MB",
+    )
+
+
+def modes() -> None:
+    table("The default link", ("Measure", "Result"), _modes())
+
+
+def _waterfall_db(link: Link) -> float:
+    """Above the threshold by as much as the default link is."""
+    return round(analysis.threshold(link.product_code, link.modulation, iterations=12) + 0.15, 2)
+
+
+def scaling() -> None:
+    points = {(127, 106): 3.95, (255, 231): 4.29, (511, 484): 4.89, (1023, 993): 5.49}
+    cases = [decoding(code, ebn0_db) for code, ebn0_db in points.items()]
+    times = fastest(*(call for call, _, _ in cases), seconds=5)
+    costs = [time / frames / k**2 for time, (_, _, frames), (_, k) in zip(times, cases, points, strict=True)]
+    rows = []
+    for ((n, k), ebn0_db), cost in zip(points.items(), costs, strict=True):
+        rate = _rate("--code", f"{n},{k}", "--ebn0", _waterfall_db(Link(code=(n, k))))
+        rows.append((f"({n},{k})²", ebn0_db, megabits(1 / cost), f"{cost / costs[1]:.2f}", megabits(rate)))
+    table("By code", ("Code", "Eb/N0", "iBDD-CR on BPSK, one core", "Cost a bit", "16-QAM link"), rows)
+
+    rows = []
+    for name in "bpsk", "qpsk", "16qam", "64qam", "256qam":
+        options = "--modulation", name, "--ebn0", _waterfall_db(Link(modulation=name))
+        rows.append(
+            (
+                name,
+                *(megabits(_rate(*options, "--demapper", kind, seconds=2)) for kind in ("max-log", "exact")),
+            )
+        )
+    table("By modulation", ("Modulation", "Link, max-log", "Link, exact"), rows)
+
+    points = {
+        "ibdd-cr": 7.76,
+        "ibdd-cr-dithered": 7.56,
+        "ibdd-sr": 7.84,
+        "ibdd": 8.18,
+        "ideal-ibdd": 7.8,
+        "anchor": 7.94,
+    }
+    rows = [
+        (name, ebn0_db, megabits(_rate("--decoder", name, "--ebn0", ebn0_db, seconds=2)))
+        for name, ebn0_db in points.items()
+    ]
+    table("By decoder, near BER 1e-6", ("Decoder", "Eb/N0", "16-QAM link"), rows)
+    table("By run length", ("Seconds", "Link"), [(s, megabits(_rate(seconds=s))) for s in (0.1, 1, 10, 30)])
