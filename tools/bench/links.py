@@ -67,9 +67,10 @@ def _seconds_to_frames(**environment: str) -> float:
 
 def _peak_megabytes(*arguments: object) -> float:
     peak = 0.0
-    with tempfile.TemporaryDirectory() as cache, running(
-        "link", "--duration", 3, *arguments, env=os.environ | {"FECLINK_CACHE": cache}
-    ) as program:
+    with (
+        tempfile.TemporaryDirectory() as cache,
+        running("link", "--duration", 3, *arguments, env=os.environ | {"FECLINK_CACHE": cache}) as program,
+    ):
         while program.poll() is None:
             peak = max([peak, *resident_megabytes(program)])
             time.sleep(0.05)

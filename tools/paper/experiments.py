@@ -54,7 +54,7 @@ def run(name: str, folder: Path, full: bool, scheduler: str | None) -> analysis.
     experiment = EXPERIMENTS[name]
     options = {
         "out": folder / f"{name}.json",
-        "min_frame_errors": 40 if full else 20,
+        "min_frame_errors": 30 if full else 20,
         "max_frames": 5_000_000 if full else 50_000,
         "scheduler": scheduler,
         "command": "tools/reproduce" + " --full" * full,

@@ -24,7 +24,7 @@ _HEADERS = {
 }
 _LOCAL_HOSTS = ("127.0.0.1", "localhost", "[::1]")
 _SYMBOLS_SHOWN = 2000
-_LLR_EDGES = np.linspace(-32, 32, 65)
+_LLR_EDGES = np.arange(-32, 33) - np.sign(np.arange(-32, 33)) / 8  # on the grid of one-byte LLRs
 
 
 class _Server(socketserver.ThreadingMixIn, WSGIServer):
@@ -56,7 +56,7 @@ def _scopes(handle: Handle, blocks: list[dict[str, Any]]) -> dict[str, Any]:
         shown = symbols.ravel()[:_SYMBOLS_SHOWN].astype(np.complex128)
         scopes["symbols"] = np.nan_to_num(shown.view(float)).round(3).tolist()
     if llrs is not None:
-        scopes["llrs"] = np.histogram(llrs.clip(-31.9, 31.9), _LLR_EDGES)[0].tolist()
+        scopes["llrs"] = np.histogram(llrs.clip(-31.5, 31.5), _LLR_EDGES)[0].tolist()
     return scopes
 
 

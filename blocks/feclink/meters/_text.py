@@ -18,7 +18,7 @@ def error_rate(reading: Mapping[str, Any], name: str = "ber") -> tuple[str, str]
     low, high = reading[f"{name}_interval"]
     if not reading[name]:
         return f"< {high:.1e}", "95% bound, no errors"
-    return f"{reading[name]:.3e}", f"95%: {low:.2e} to {high:.2e}"
+    return f"{reading[name]:.3e}", f"95%: {low:.3e} to {high:.3e}"
 
 
 def settings(reading: Mapping[str, Any]) -> str:

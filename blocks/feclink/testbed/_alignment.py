@@ -122,16 +122,10 @@ def _matching_span(sent: np.ndarray, received: np.ndarray, edges: np.ndarray) ->
         near = np.arange(max(at - 2 * _BLOCK, 0), min(at + 2 * _BLOCK, len(sent)))[::inward]
         noise = max(1 / coherence[inner] - 1, 1e-6) + 0.01
         surprise = np.abs(received[near] / gain - sent[near]) ** 2 / noise - np.log(2 + 1 / noise) - 1
-        gained = np.append(0, np.cumsum(surprise.clip(None, 20)))
-        found = near[min(gained.argmax(), len(near) - 1)] + (inward < 0)
-        # A few noisy symbols at the end of a pattern are part of the measurement.
-        outer = int(edges[np.abs(edges - found).argmin()])
-        slack = gained.max() - gained[min(abs(outer - int(near[0]) - (inward < 0)), len(near))]
-        return int(
-            outer
-            if abs(outer - found) <= 16 and slack < 25 + 20 * abs(outer - found) * (noise > 0.2)
-            else found
-        )
+        cuts = np.append(near, near[-1] + inward) + (inward < 0)
+        # The pattern's own ends are the likely places, so one noisy symbol there does not move the cut.
+        likelihood = np.append(0, np.cumsum(surprise.clip(None, 20))) + 12 * np.isin(cuts, edges)
+        return int(cuts[likelihood.argmax()])
 
     start, stop = edge(first, 1), edge(last, -1)
     notes = [

@@ -17,7 +17,7 @@ function bitRate(bps) {
 }
 
 function showErrorRate(id, rate, interval, errors, bits) {
-  const [low, high] = (interval ?? []).map((bound) => bound.toExponential(1));
+  const [low, high] = (interval ?? []).map((bound) => bound.toExponential(rate ? 2 : 1));
   show(id, rate == null ? "-" : rate ? rate.toExponential(2) : `< ${high}`);
   const spread = rate ? `95% interval ${low} to ${high}` : "95% upper bound";
   show(`${id}-note`, rate == null ? "" : `${spread}\n${count(errors)} errors in ${bits.toExponential(1)} bits`);
