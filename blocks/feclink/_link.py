@@ -9,7 +9,7 @@ from feclink._errors import InputError, require_choice
 from feclink._random import check_seed
 from feclink._snr import check_snr, esn0_from_ebn0
 from feclink.fec._blocks import code_notes
-from feclink.fec._design import DITHERED, SOFT_DECODERS, tuned_table
+from feclink.fec._design import DITHERED, SOFT_DECODERS, iteration_split, tuned_table
 from feclink.modem._blocks import symbol_port
 from feclink.modem._constellation import DEMAPPERS
 from feclink.modem._quantizer import check_bits
@@ -34,8 +34,8 @@ class Link:
     demapper: str = "max-log"
     llr_bits: int | None = None
     quantizer: str = "lloyd-max"
-    soft_iterations: int = 10
-    plain_iterations: int = 2
+    soft_iterations: int | None = None  # 10 + 2, or 11 + 1 for the dithered decoder
+    plain_iterations: int | None = None
     separate_columns: bool = False
     table: fec.CombiningTable | None = None
     seed: int = 1
@@ -88,7 +88,8 @@ class Link:
     def _decoder_options(self) -> dict[str, Any]:
         table = self.table
         if self.decoder == DITHERED and self.quantizer == "matched" and not self.separate_columns:
-            table = table or tuned_table(self.product_code, self.soft_iterations, self.llr_bits)
+            soft, _ = iteration_split(self.decoder, self.soft_iterations, self.plain_iterations)
+            table = table or tuned_table(self.product_code, soft, self.llr_bits)
         names = "modulation", "soft_iterations", "plain_iterations", "separate_columns"
         return {"table": table, **{name: getattr(self, name) for name in names}}
 

@@ -71,6 +71,7 @@ def test_threshold_and_table(tmp_path):
         ("sweep --ebn0 5:4:0.1", ["START:STOP:STEP"]),
         ("sweep --ebn0 4 --plot ber.bmp", [".png"]),
         ("sweep --ebn0 4 --out missing/ber.json", ["missing"]),
+        ("sweep --ebn0 4 --out a.json --csv a.json", ["file of their own"]),
         ("plot text.npy -o ber.png", ["not JSON"]),
         ("threshold --decoder anchor", ["anchor", "ibdd-sr"]),
         ("ctl ipc://nobody --timeout 0.2", ["no answer", "--control"]),

@@ -54,7 +54,7 @@ def test_tuned_decoder_agrees_bit_for_bit_with_its_plain_twin(name, n, k, raw_be
 @pytest.mark.parametrize("seed", range(5))
 def test_any_table_agrees_with_the_plain_twin(seed):
     code, random = ProductCode(BchCode(63, 45)), np.random.default_rng(seed)
-    table = CombiningTable([0] * 8, random.choice([0, 0.3, 2, 5, 40], 8), random.choice([0, 0.5, 1, 3], 8))
+    table = CombiningTable([0] * 8, random.choice([0, 0.3, 2, 5, 40], 8), random.choice([0, 0.5, 1, 2.2], 8))
     _, (llrs,) = frames_at(code, 0.06, 1, seed)
     bits, _ = plain.ibdd(code.component, llrs, 8 + 2 * (seed % 2), table)
     assert (Decoder(code, table=table, plain_iterations=seed % 2).decode(llrs).bits == bits[:45, :45]).all()
@@ -115,6 +115,7 @@ def test_a_bad_table_file_is_named(tmp_path, change, message):
     [
         (np.full((1, 31, 31), np.nan), "finite"),
         (np.ones((1, 31, 30)), "shape"),
+        (np.full((31, 31), -0.1), "too small"),
         (np.ones((31, 31), np.uint8), "signed"),
     ],
 )
@@ -127,4 +128,4 @@ def test_bad_llrs_are_refused(llrs, message):
 def test_llrs_of_any_size_keep_their_signs(scale):
     code = ProductCode(BchCode(31, 21))
     words = code.encode(np.random.default_rng(0).integers(0, 2, (2, 21, 21)))
-    assert (Decoder(code).decode(scale * (1 - 2.0 * words)).bits == words[:, :21, :21]).all()
+    assert (Decoder(code, "ibdd").decode(scale * (1 - 2.0 * words)).bits == words[:, :21, :21]).all()

@@ -1,3 +1,4 @@
+import dataclasses
 import os
 import time
 
@@ -17,6 +18,7 @@ from feclink import (
     meters,
     modem,
 )
+from feclink.runtime import ZmqSink, ZmqSource
 from support import counts, eventually
 
 
@@ -191,6 +193,35 @@ def test_a_slow_sink_slows_the_source_and_a_stop_loses_nothing():
     sink.is_open = True
     handle.stop()
     assert handle.wait().meters["frames_sent"] == len(sink.numbers)
+
+
+@pytest.mark.parametrize("processes", [1, 2])
+def test_blocks_as_engineers_write_them(processes, ipc):
+    @dataclasses.dataclass
+    class Refill(Block):
+        """A dataclass that reuses its buffer, labels with NumPy numbers, and reports fields of the sink's."""
+
+        buffer: np.ndarray
+        takes = gives = BITS
+
+        def process(self, bits):
+            self.batch.labels["esn0_db"] = np.int64(12)
+            self.buffer[: len(bits)] = bits
+            return self.buffer[: len(bits)]
+
+        def report(self):
+            return {"bit_errors": 123}
+
+    graph = Flowgraph().connect(
+        meters.BitSource(100, frames=900), Refill(np.zeros((1024, 100, 100), np.uint8)), ZmqSink(ipc("a"))
+    )
+    found = (
+        graph.connect(ZmqSource(ipc("a"), BITS.of((100, 100))), Stamp(), meters.BerSink())
+        .run(processes)
+        .meters
+    )
+    assert (found["frames"], found["bit_errors"], found["esn0_db"]) == (900, 0, 12)
+    assert found["reports"] == {"Refill": {"bit_errors": 123}}
 
 
 def test_a_graph_runs_again_with_the_same_result():

@@ -88,6 +88,35 @@ def test_both_ends_say_which_setting_differs(start, ipc, option, value):
         program.fails_with(f"the {option[2:]} differs: the sender has {value}")
 
 
+def test_a_sender_restarted_with_another_seed_exits_and_the_receiver_goes_on(start, ipc):
+    first = start("tx", "--out", ipc("a"), "--rate", "5M", "--duration", "inf")
+    receiver = start("rx", "--in", ipc("a"), "--control", ipc("c"), *ONE)
+    meters_once(ipc("c"), lambda now: now["frames"])
+    first.kill()
+    first.wait()
+    start("tx", "--out", ipc("a"), "--seed", 2).fails_with("the seed differs")
+    assert (
+        meters_once(ipc("c"), lambda now: now["messages_refused"])["bit_errors"] == 0
+        and receiver.poll() is None
+    )
+
+
+def test_noise_here_and_in_another_program_is_independent(start, ipc):
+    start("channel", "--in", ipc("a"), "--out", ipc("b"), "--ebn0", 10.7)
+    channel = [channels.ZmqChannel(ipc("a"), ipc("b")), channels.AwgnChannel(ebn0_db=10.7)]
+    both = Link().flowgraph(frames=100, channel=channel).run().meters
+    assert both["pre_fec_ber"] == pytest.approx(Link(ebn0_db=both["ebn0_db"]).run(100).pre_fec_ber, rel=0.02)
+
+
+def test_a_command_that_came_too_early_is_not_carried_out_later(start, ipc):
+    start("channel", "--in", ipc("a"), "--out", ipc("b"), "--control", ipc("c"))
+    eventually(
+        lambda: "waiting for its sender" in feclink("ctl", ipc("c"), "set", "ebn0=3", "--timeout", 0.5).stderr
+    )
+    start("tx", "--out", ipc("a"))
+    assert meters_once(ipc("c"), bool)["settings"]["ebn0_db"] == 7.7
+
+
 @pytest.mark.parametrize("command", [("rx", "--in"), ("tx", "--out")])
 def test_a_silent_peer_shows_as_waiting_until_the_timeout(command):
     result = feclink(*command, endpoint := tcp(), "--timeout", 3, *ONE)

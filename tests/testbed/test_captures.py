@@ -95,6 +95,11 @@ TEXTS = {
     "Q first, any case": ("q (V),i (V)\n" + rows("{q},{i}\n,\n")).encode(),
     "unnamed time": rows("{t:.3e} {i} {q}").encode(),
     "pandas": (",rx_re,rx_im\n" + rows("{n},{i},{q}")).encode(),
+    "Rigol": ("Time(s),CH1V,CH2V\n" + rows("0.000,{i},{q}")).encode(),
+    "Keysight": ("x-axis,1,2\nsecond,Volt,Volt\n" + rows("{t},{i},{q}")).encode(),
+    "roles in brackets": ("I (tx),Q (tx),I (rx),Q (rx)\n" + rows("{q},{q},{i},{q}")).encode(),
+    "rows": "\n".join(",".join(map(str, part)) for part in (SIGNAL.real, SIGNAL.imag)).encode(),
+    "one column with decimal commas": rows("{i}{q:+}i").replace(".", ",").encode(),
     "i": rows("{i}{q:+}i").encode(),
     "spaced j": rows("{i} + {q}J").replace("+ -", "- ").encode(),
     "numpy": ("# symbols\n" + rows(" ({i:.18e}{q:+.18e}j)")).encode(),
@@ -119,6 +124,8 @@ def test_a_csv_as_people_save_it_reads_like_a_clean_one(tmp_path, name):
         ("a.csv", (rows("{i},{q}") + "overflow\n1,1\n").encode(), "line 41 .* not a row of numbers"),
         ("a.csv", (rows("{i},{q}") + ",4\n1,1\n").encode(), "line 41 .* empty or damaged"),
         ("a.csv", ("a,b,c\n" + rows("{i},{q},{i}")).encode(), "ambiguous.*a, b, c"),
+        ("a.csv", ("Q,I\n1,2\n--,--\n" + rows("{i},{q}")).encode(), "line 3 "),
+        ("a.csv", ("I,Q\n1,\n" + rows("{i},{q}")).encode(), "line 2 "),
         ("a.csv", b"no numbers here\n", "no rows of numbers"),
         ("a.cf32", SIGNAL.tobytes()[:-3], "truncated"),
         ("a.cf32", np.append(SIGNAL, np.complex64("nan")).tobytes(), "NaN .* sample 40"),
@@ -161,6 +168,14 @@ def test_a_name_picks_a_variable_a_column_or_a_pair(tmp_path):
     ).all()
     with pytest.raises(InputError, match=r"nothing named 'z'.*a\[0\], a\[1\], run.y"):
         read_capture(tmp_path / "v5.mat:z")
+
+
+def test_the_role_decides_between_variables_and_nothing_else_is_guessed(tmp_path):
+    np.savez(tmp_path / "a.npz", rx=np.stack([SIGNAL.real, SIGNAL.imag], 1), ref=-SIGNAL, rx_1=2 * SIGNAL)
+    assert read_capture(tmp_path / "a.npz").tolist() == [SIGNAL.tolist()]
+    np.savez(tmp_path / "b.npz", x=SIGNAL, y=-SIGNAL)
+    with pytest.raises(InputError, match="ambiguous"):
+        read_capture(tmp_path / "b.npz")
 
 
 @pytest.mark.parametrize("datatype, dtype", [("ci16_le", "<i2"), ("ci16_be", ">i2"), ("cf64_le", "<f8")])

@@ -98,7 +98,8 @@ def test_decoding_the_same_bits_again_does_not_narrow_the_interval():
         (TX, np.concatenate([noisy(sent(7777, seed=5)), RX, noisy(sent(9, seed=6))]), 7777),
         (np.concatenate([sent(300, seed=7), TX, sent(9000, seed=8)]), RX, -300),
         (np.tile(TX, 3), RX, 0),
-        (np.pad(TX, 500), RX, 0),
+        (np.pad(TX, 500), RX, -500),
+        (np.stack([TX.real, TX.imag], 1), np.stack([RX.real, RX.imag], 1), 0),
         (TX, np.tile(RX, 3), 0),
     ],
 )
@@ -113,6 +114,19 @@ def test_alignment_recovers_the_clean_result(tx, rx, delay):
 def test_a_repeating_pattern_is_used_to_the_end():
     found = evaluate(TX[:511], noisy(np.tile(TX[:511], 20))[100:-50])
     assert found.symbols == 511 * 20 - 150 and found.snr_db == pytest.approx(15, abs=0.3)
+
+
+@pytest.mark.parametrize("pilot", [0, np.exp(0.25j * np.pi)])
+def test_pilots_nulls_and_gaps_between_bursts_are_no_noise(pilot):
+    burst = np.pad(np.where(np.arange(1024) % 32 == 0, pilot, TX[:1024]), (0, 100))
+    found = evaluate(burst, noisy(np.tile(burst, 10), 25))
+    assert found.symbols == 10 * 992 and found.snr_db == pytest.approx(25, abs=0.15)
+
+
+@pytest.mark.parametrize("esn0_db", [-8, -3, 2, 40])
+def test_steady_noise_is_never_taken_for_a_slip(esn0_db):
+    found = evaluate(sent(50_000), noisy(sent(50_000), esn0_db))
+    assert found.symbols == 50_000 and found.snr_db == pytest.approx(esn0_db, abs=0.2)
 
 
 def test_two_polarisations_are_matched_even_when_crossed():
@@ -137,6 +151,8 @@ def test_two_polarisations_are_matched_even_when_crossed():
         (TX, np.where(np.arange(5000) == 7, np.nan, RX), "NaN"),
         (TX, RX * (np.abs(np.arange(5000) - 2500) > 200), "stops matching"),
         (TX[:50], RX[:50], "only 50"),
+        (TX, RX.real, "rx is real"),
+        (TX, np.where(np.arange(5000) == 7, 9.91e37, RX), "outlier .* symbol 7"),
     ],
 )
 def test_what_cannot_be_measured_is_refused(tx, rx, message):
@@ -150,6 +166,10 @@ def test_what_cannot_be_measured_is_refused(tx, rx, message):
         (np.delete(RX, 4000), "from symbol 400"),
         (RX * np.exp(1e-4j * np.arange(5000)), "varies"),
         (np.tile(RX, 2), "repeats"),
+        (RX + 10, "DC offset"),
+        (RX.real + 0.7j * RX.imag, "imbalance"),
+        (np.stack([RX, noisy(TX, 30)]), "averaged"),
+        (np.concatenate([RX, noisy(sent(5000, seed=4))]), "only 5,000 of rx's 10,000"),
     ],
 )
 def test_what_would_mislead_gets_a_warning(rx, message):

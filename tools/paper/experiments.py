@@ -18,6 +18,7 @@ class Experiment:
     link: Link
     decoders: tuple[str, ...] = ("ibdd-cr",)
     target_ber: float = 1e-6
+    shallow: tuple[str, ...] = ()  # decoders that are only drawn, so that ten times the BER will do
 
 
 def _experiments() -> dict[str, Experiment]:
@@ -29,7 +30,7 @@ def _experiments() -> dict[str, Experiment]:
         found[f"dithered-{n}"] = Experiment(bpsk, (_DITHERED,))
     for name in QAMS:
         found[name] = Experiment(
-            replace(exact, modulation=name), ("ibdd", "ibdd-sr", "ideal-ibdd", "ibdd-cr")
+            replace(exact, modulation=name), ("ibdd", "ibdd-cr"), shallow=("ibdd-sr", "ideal-ibdd")
         )
     for soft in SOFT_ITERATIONS:
         # With no plain iteration left, a few strong errors stay for ever, so the target is higher.
@@ -61,7 +62,12 @@ def run(name: str, folder: Path, full: bool, scheduler: str | None) -> analysis.
     }
     target_ber = experiment.target_ber if full else 1e-4
     results = analysis.sweep(experiment.link, decoders=experiment.decoders, target_ber=target_ber, **options)
-    for decoder in experiment.decoders:
+    if experiment.shallow:
+        shallow_ber = min(10 * target_ber, 1e-4)
+        results = analysis.sweep(
+            experiment.link, decoders=experiment.shallow, target_ber=shallow_ber, **options
+        )
+    for decoder in experiment.decoders + experiment.shallow:
         own = [point["ebn0_db"] for point in results.points if point["decoder"] == decoder]
         steps = range(round(min(own) / _GRID_STEP_DB), round(max(own) / _GRID_STEP_DB))
         grid = [

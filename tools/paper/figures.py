@@ -23,7 +23,7 @@ def _panels(path: Path, panels: list[list[analysis.SweepResults]], **marks: bool
         row = drawn.subplots(1, len(panels), sharey=True)
         for axes, results in zip(row, panels, strict=True):
             draw(axes, results, **marks)
-            axes.set_title(axes.get_title().removesuffix(", 10 + 2 iterations"))
+            axes.set_title(axes.get_title().removesuffix(", 12 iterations"))
             axes.label_outer()
         for axes in row[:-1]:
             axes.get_legend().remove()

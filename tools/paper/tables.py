@@ -57,7 +57,7 @@ def tables(sweeps: dict[str, analysis.SweepResults]) -> Iterator[str]:
         rows.append([f"Shannon limit, {kind}", limits[0], published[0], limits[1], published[1]])
     yield _table("BPSK", ours[0], ["Decoder", "(255,231)²", "Published", "(511,484)²", "Published"], rows)
 
-    rows, decoders = [], ["ibdd", "ibdd-sr", "ideal-ibdd", "ibdd-cr"]
+    rows, decoders = [], ["ibdd", "ibdd-cr"]
     for name in QAMS:
         ours = [_target(sweeps[name], decoder) for decoder in decoders]
         rows.append([name, *map(_cell, ours), _difference(ours[0], ours[-1]), "0.51" * (name == "256qam")])

@@ -11,6 +11,7 @@ from feclink._figures import COLOURS, MARKERS, figure, modulation_label
 from feclink.analysis._limits import shannon_limit, threshold
 from feclink.analysis._results import SweepResults
 from feclink.fec import DECODERS, BchCode, ProductCode
+from feclink.fec._design import iteration_split
 
 _NAMES = (
     "iBDD-CR",
@@ -34,14 +35,16 @@ class _Curve(NamedTuple):
         return ProductCode(BchCode(*self.settings["code"]))
 
     def traits(self) -> list[str]:
-        s = self.settings
+        s, split = self.settings, (self.settings["soft_iterations"], self.settings["plain_iterations"])
         quantizer = {"lloyd-max": "Lloyd-Max"}.get(s["quantizer"], s["quantizer"])
         return [
             dict(zip(DECODERS, _NAMES, strict=True)).get(self.decoder, self.decoder.replace("$", "")),
             "({},{})²".format(*s["code"]),
             modulation_label(s["modulation"]),
             f"{s['llr_bits']}-bit {quantizer}" if s["llr_bits"] else f"{s['demapper']} LLRs",
-            f"{s['soft_iterations']} + {s['plain_iterations']} iterations",
+            "12 iterations"
+            if split == (None, None)
+            else "{} + {} iterations".format(*iteration_split(self.decoder, *split)),
             "own table" if s["table"] else "separate columns" if s["separate_columns"] else "",
             f"seed {s['seed']}",
         ]

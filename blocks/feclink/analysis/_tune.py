@@ -142,7 +142,8 @@ def tune(
     require_range("the number of generations", generations, 4, 1e6, whole=True)
     require_range("the number of frames", frames, 10, _MAX_FRAME_BYTES // code.n**2, whole=True)
     require_range("the number of threads", threads, 1, 256, whole=True)
-    table = link.table or design_table(code, link.modulation, link.decoder, iterations=link.soft_iterations)
+    soft = link._decoder().soft_iterations
+    table = link.table or design_table(code, link.modulation, link.decoder, iterations=soft)
     if not table.iterations:
         raise InputError("there is no table to tune without soft iterations; give --soft-iterations")
     with ThreadPoolExecutor(threads) as pool:

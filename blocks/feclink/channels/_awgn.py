@@ -56,17 +56,15 @@ class AwgnChannel(Block):
             self._offset_db = esn0_from_ebn0(0, notes.get("code_rate", 1), notes["modulation"])
         self._set(*self._snr)
         self._seed = check_seed(notes.get("seed", 1)) if self.seed is None else self.seed
-        # A second channel in series must not add the same noise again.
-        self._stage = check_seed(notes.get("noise_stages", 0))
-        return SYMBOLS.of(noise_stages=self._stage + 1)
+        return SYMBOLS
 
     def process(self, symbols: np.ndarray) -> np.ndarray:
         batch, variance = self.batch, noise_variance(self.esn0_db)
-        earlier = batch.number("esn0_db") if self._stage else None
-        added_db = 0 if earlier is None else 10 * math.log10(1 + noise_variance(earlier) / variance)
+        # A channel in series with others, here or in other programs, must not add their noise again.
+        stage, earlier = int(batch.number("noise_stages") or 0) % 2**32, batch.number("esn0_db")
+        earlier_variance = 0 if earlier is None else noise_variance(min(max(earlier, -100), 200))
+        added_db, batch.labels["noise_stages"] = 10 * math.log10(1 + earlier_variance / variance), stage + 1
         batch.labels["esn0_db"] = self.esn0_db - added_db
         if self._offset_db is not None:
             batch.labels["ebn0_db"] = self.ebn0_db - added_db
-        return add_gaussian(
-            symbols, variance, self._seed, batch.first, NOISE + _PURPOSES_PER_STAGE * self._stage
-        )
+        return add_gaussian(symbols, variance, self._seed, batch.first, NOISE + _PURPOSES_PER_STAGE * stage)

@@ -12,16 +12,14 @@ class _Return(ZmqSource):
     sink: ZmqSink
 
     def configure(self, *inputs: Port) -> Port:
-        sent = self.sink._inputs[0]
-        # The far side may add noise stages of its own; all else must come back as it left.
-        notes = {name: value for name, value in sent.notes.items() if name != "noise_stages"}
-        self._port = Port(sent.kind, sent.shape, sent.dtype, notes)
+        self._port = self.sink._inputs[0]
         return self._port
 
     def process(self) -> np.ndarray | None:
         frames = super().process()
         if frames is None:  # if the far side fell silent, what it kept counts as lost
             self.batch.first = self._next = max(self.batch.first, self.sink.batch.end)
+            self._signals.stop()  # nothing more would come back
         return frames
 
 

@@ -37,6 +37,8 @@ def transform(
     """Write `work(range, frames)` of each chunk as uint8, and give the number of frames."""
     import numpy as np
 
+    if target.suffix.lower() not in (".npy", ""):
+        raise InputError(f"the output is a NumPy array; end {target} in .npy")
     values = open_array(source)
     count = len(code._frames(values, sizes[0], f"from {source} an array"))
     header = {"descr": "|u1", "fortran_order": False, "shape": (*values.shape[:-2], sizes[1], sizes[1])}

@@ -1,3 +1,4 @@
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,6 +21,13 @@ from feclink.cli._options import (
 )
 
 
+def _warn_unless_llrs(values: Any) -> None:
+    if values.min() >= 0 and values.max() <= 1:
+        print(
+            "Warning: all values are from 0 to 1. Are they bits or probabilities, not LLRs?", file=sys.stderr
+        )
+
+
 def decode(
     *,
     llrs: Annotated[Path, typer.Argument(help="A .npy array of ln P(0)/P(1), of shape (frames, n, n).")],
@@ -38,6 +46,8 @@ def decode(
 ) -> None:
     """Decode an array of LLRs, positive for 0. The modulation chooses the combining table.
 
+    LLRs of the opposite sign decode too, to the inverse of every bit.
+
     \b
     feclink decode llrs.npy -o bits.npy --modulation bpsk --decoder ibdd-cr
     """
@@ -47,7 +57,7 @@ def decode(
     chosen = fec.Decoder(
         product, decoder.lower(), modulation=parse_modulation(modulation), **schedule.arguments()
     )
-    if decoder == "ideal-ibdd" and not (sent and open_array(sent).shape == open_array(llrs).shape):
+    if chosen.name == "ideal-ibdd" and not (sent and open_array(sent).shape == open_array(llrs).shape):
         raise InputError(
             "ideal-ibdd looks at the sent words; give them with --sent, in the shape of the LLRs"
         )
@@ -56,6 +66,8 @@ def decode(
     def work(chunk: slice, part: Any) -> Any:
         words = product._frames(open_array(sent), product.n, "sent words")[chunk] if sent else None
         decoding = chosen.decode(part, words)
+        if not chunk.start:
+            _warn_unless_llrs(part)
         converged.extend(decoding.converged.tolist())
         iterations.extend(decoding.iterations.tolist())
         return decoding.bits

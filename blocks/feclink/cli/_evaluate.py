@@ -37,6 +37,9 @@ def evaluate(
         print_json({name: value for name, value in vars(result).items() if name not in ("received", "llrs")})
     else:
         print(f"{result.symbols:,} {result.modulation} symbols, {result.independent_bits:,} independent bits")
+        for role, names in result.columns.items():
+            if any(names):
+                print(f"  {role} is {' and '.join(names)}")
         for own in result.polarisations:
             found = f"delay {own['delay']}, gain {own['gain']:.4g}, phase {own['phase_deg']:.1f}°"
             found += ", I and Q swapped" * own["iq_swapped"]

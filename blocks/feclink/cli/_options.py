@@ -109,8 +109,12 @@ def command_line() -> str:
 
 @dataclass
 class ScheduleOptions:
-    soft_iterations: Annotated[int, _decoding("Iterations that use the LLRs.", metavar="N")] = 10
-    plain_iterations: Annotated[int, _decoding("Iterations of plain iBDD after those.", metavar="N")] = 2
+    soft_iterations: Annotated[
+        int | None, _decoding("Iterations that use the LLRs.", metavar="N", default="10; dithered: 11")
+    ] = None
+    plain_iterations: Annotated[
+        int | None, _decoding("Iterations of plain iBDD after those.", metavar="N", default="2; dithered: 1")
+    ] = None
     separate_columns: Annotated[
         bool, _decoding("Give the columns weights of their own.", "--separate-columns")
     ] = False
@@ -120,6 +124,8 @@ class ScheduleOptions:
         from feclink.fec import CombiningTable
 
         table = CombiningTable.load(self.table) if self.table else None
+        if table and self.soft_iterations not in (None, table.iterations):
+            raise InputError(f"{self.table} has {table.iterations} iterations; drop --soft-iterations")
         return {
             "soft_iterations": table.iterations if table else self.soft_iterations,
             "plain_iterations": self.plain_iterations,

@@ -1,4 +1,5 @@
 import math
+import shlex
 import signal
 import sys
 from pathlib import Path
@@ -96,10 +97,14 @@ def sweep(
     if out and out.suffix.lower() == ".csv":
         raise InputError("--out holds the JSON that a sweep resumes from; for a table, use --csv")
     # The plot and the table of a sweep that is being resumed are its own to draw again.
-    overwrite = force or bool(out and out.exists())
+    earlier = analysis.SweepResults.load(out)._commands if out and out.exists() else []
+    own = {word.rpartition("=")[2] for command in earlier for word in shlex.split(command)}
+    outputs = [path.resolve() for path in (out, plot, csv) if path]
+    if len(set(outputs)) < len(outputs):
+        raise InputError("--out, --plot and --csv each need a file of their own")
     for path, require in (plot, require_figure_path), (csv, require_writable):
         if path:
-            require(path, overwrite)
+            require(path, force or path in map(Path, own))
     for name in signal.SIGINT, signal.SIGTERM:
         signal.signal(name, signal.default_int_handler)
     with progress_view() as update:

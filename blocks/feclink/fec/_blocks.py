@@ -48,8 +48,8 @@ class ProductDecoder(Block):
         decoder: str = "ibdd-cr",
         *,
         modulation: str | None = None,
-        soft_iterations: int = 10,
-        plain_iterations: int = 2,
+        soft_iterations: int | None = None,
+        plain_iterations: int | None = None,
         table: CombiningTable | None = None,
         separate_columns: bool = False,
     ) -> None:

@@ -11,7 +11,7 @@ from feclink._errors import InputError, require_choice, require_range
 from feclink._llr8 import compress, threshold_codes
 from feclink._snr import bits_per_symbol
 from feclink.fec._anchor_kernel import decode_with_anchors, new_anchors
-from feclink.fec._design import DITHERED, SOFT_DECODERS, design_table, tuned_table
+from feclink.fec._design import DITHERED, SOFT_DECODERS, design_table, iteration_split, tuned_table
 from feclink.fec._extrinsic_kernel import decode_extrinsically
 from feclink.fec._frame_state import FrameState, new_state
 from feclink.fec._ibdd_kernel import PLAIN, decode_frames
@@ -43,7 +43,8 @@ class Decoder:
     """A product decoder, by its name in DECODERS.
 
     A soft decoder runs `soft_iterations` with its table, then `plain_iterations` of iBDD; the others
-    run the sum of the two. The table is designed for `modulation`, unless `table` gives one.
+    run the sum of the two. By default that is 10 + 2, or 11 + 1 for the dithered decoder.
+    The table is designed for `modulation`, unless `table` gives one.
 
     >>> from feclink.fec import BchCode
     >>> llrs = np.full((1, 31, 31), 4.0)
@@ -59,13 +60,15 @@ class Decoder:
         name: str = "ibdd-cr",
         *,
         modulation: str = "bpsk",
-        soft_iterations: int = 10,
-        plain_iterations: int = 2,
+        soft_iterations: int | None = None,
+        plain_iterations: int | None = None,
         table: CombiningTable | None = None,
         separate_columns: bool = False,
     ) -> None:
         require_choice("decoder", name, DECODERS)
         bits_per_symbol(modulation)
+        soft_iterations = table.iterations if table else soft_iterations
+        soft_iterations, plain_iterations = iteration_split(name, soft_iterations, plain_iterations)
         require_range("the number of soft iterations", soft_iterations, 0, MAX_ITERATIONS, whole=True)
         require_range("the number of plain iterations", plain_iterations, 0, MAX_ITERATIONS, whole=True)
         if table and name not in SOFT_DECODERS:
@@ -79,7 +82,8 @@ class Decoder:
                 code, modulation, name, iterations=soft_iterations, separate_columns=separate_columns
             )
         self.code, self.name, self.table = code, name, table
-        self.iterations = (table.iterations if table else soft_iterations) + plain_iterations
+        self.iterations = soft_iterations + plain_iterations
+        self.soft_iterations, self.plain_iterations = soft_iterations, plain_iterations
 
     @functools.cached_property
     def _schedule(self) -> np.ndarray:
@@ -95,13 +99,14 @@ class Decoder:
         frames = code._frames(values, code.n, "LLRs")
         if values.dtype.kind not in "fi":
             raise InputError(
-                f"LLRs must be signed real numbers, not {values.dtype}; for bits, give 4 - 8 * bits"
+                f"LLRs must be signed real numbers, not {values.dtype}; for bits, give 4.0 - 8.0 * bits"
             )
         if not np.isfinite(frames).all():
             where = np.argwhere(~np.isfinite(values))[0].tolist()
             raise InputError(
                 f"LLRs must be finite, but the one at {where} is {values[tuple(where)]}; clip them"
             )
+        self._require_llr_scale(frames)
         if sent is not None:
             sent = code._frames(as_bits(sent, "the sent words"), code.n, "sent words")
             if len(sent) != len(frames):
@@ -110,6 +115,16 @@ class Decoder:
         packed, converged, iterations = self._decode_compact(compress(frames.clip(-100, 100) + 0.0), sent)
         decoding = Decoding(unpack(packed, code.k), converged, iterations)
         return decoding if values.ndim == 3 else Decoding(*(part[0] for part in decoding))
+
+    def _require_llr_scale(self, frames: np.ndarray) -> None:
+        """If most bits are weaker than `fail`, failed words are inverted, and all ones is a codeword."""
+        if self.table and frames.size and (strongest := max(self.table.fail, default=0)):
+            typical = float(np.median(np.abs(frames[0], dtype=float)))
+            if typical < 2 * strongest and frames.min() < 0:
+                raise InputError(
+                    f"the LLRs are too small for {self.name}: their median magnitude is {typical:.2g}. "
+                    "Scale them to ln P(0)/P(1), which for BPSK is 2 y / variance, or choose ibdd"
+                )
 
     def _decode_compact(self, llrs: np.ndarray, sent: np.ndarray | None = None) -> Decoding:
         """One-byte LLRs in, packed bits out."""

@@ -89,6 +89,8 @@ class FrameFinder(Reframer):
             self._next = header.number + (0 if header.is_end else len(frames))
             self._end_found = bool(header.is_end)
             if not header.is_end:
+                if self.payload.dtype == "complex64" and not samples.imag.any():
+                    raise InputError("the samples are real, and the modulation is not; give both I and Q")
                 yield self.batch.renumbered(header.number, len(frames)), frames
             elif self.stop_at_end:
                 self._signals.stop()

@@ -1,10 +1,11 @@
 """The base of every block."""
 
 import contextlib
+import numbers
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class Batch:
     def number(self, label: str) -> float | None:
         """A label's value, if it is a number."""
         value = self.labels.get(label)
-        return float(value) if isinstance(value, int | float) else None
+        return float(value) if isinstance(value, numbers.Real) else None
 
     def part(self, start: int, stop: int) -> "Batch":
         tags = {name: values[start:stop] for name, values in self.tags.items()}
@@ -72,11 +73,18 @@ class Block:
     _compiled = False  # runs a kernel, which a frame of zeros compiles before the start
     _compact_wanted = False  # every reader would rather have a compact stream
     _returns = False  # the receiving half of a round trip, which ends only after the sending half
+    _departs = False  # the sending half
     _signals = Signals()
     _inputs: tuple[Port, ...] = ()
     _started = False
     _idle_seconds = 0.0
     _waiting: tuple[str, float] | None = None
+
+    def __new__(cls, *arguments: Any, **options: Any) -> Self:
+        """A graph tells blocks apart by identity, even those written as dataclasses."""
+        if cls.__hash__ is not object.__hash__:
+            cls.__eq__, cls.__hash__ = object.__eq__, object.__hash__  # type: ignore[method-assign]
+        return super().__new__(cls)
 
     def configure(self, *inputs: Port) -> Port | None:
         """Check the input ports before the start, and say what the block gives."""
@@ -168,6 +176,10 @@ class RoundTrip(Block):
 
 def input_ports(block: Block) -> tuple[Port, ...]:
     return block.takes if isinstance(block.takes, tuple) else (block.takes,)
+
+
+def is_foreign(block: Block) -> bool:
+    return not type(block).__module__.startswith("feclink.")
 
 
 def name_of(block: Block) -> str:

@@ -1,5 +1,6 @@
 """Steering a running graph from another program, with JSON requests on a ZeroMQ socket."""
 
+import contextlib
 import dataclasses
 import json
 import math
@@ -19,6 +20,7 @@ from feclink.runtime._socket import OuterSocket
 VERSION = 1
 MAX_REQUEST_BYTES = 16 << 10
 COMMANDS = ("status", "set", "reset", "pause", "resume", "stop")
+STARTING = "the link is still compiling, or waiting for its sender; try again"
 
 
 def plain(value: Any) -> Any:
@@ -111,15 +113,25 @@ class ControlServer(Service):
                 f"control at {where.address} needs keys; see feclink keygen, --key and --peer-key"
             )
         self._socket = OuterSocket(zmq.ROUTER, where, security, max_bytes=64 * MAX_REQUEST_BYTES)
+        self._handle: Handle | None = None
+        # A request left queued until the start would be carried out after its sender had given up.
+        self._thread = threading.Thread(target=self._answer, daemon=True)
+        self._thread.start()
 
-    def _run(self, handle: Handle) -> None:
+    def serve(self, handle: Handle) -> None:
+        self._handle = handle
+
+    def _answer(self) -> None:
         socket = self._socket
         while not self._closing.is_set():
             socket.watch()
             if socket.zmq.poll(50):
                 *envelope, request = socket.zmq.recv_multipart()
-                reply = execute(handle, request)
-                socket.refused += not reply["ok"]
+                if self._handle is None:
+                    reply = {"version": VERSION, "ok": False, "error": STARTING}
+                else:
+                    reply = execute(self._handle, request)
+                    socket.refused += not reply["ok"]
                 reply["requests_refused"] = socket.refused
                 socket.zmq.send_multipart([*envelope[:2], json.dumps(reply).encode()])
 
@@ -153,10 +165,17 @@ class RemoteHandle:
 
     def _ask(self, command: str, **fields: Any) -> dict[str, Any]:
         request = json.dumps({"version": VERSION, "command": command, **fields}, default=plain).encode()
-        socket, deadline = (
-            OuterSocket(zmq.DEALER, self._endpoint, self._security),
-            time.monotonic() + self._timeout,
-        )
+        deadline = time.monotonic() + self._timeout
+        while (reply := self._exchange(request, deadline)).get("error") == STARTING:
+            if time.monotonic() > deadline - 0.3:
+                break
+            time.sleep(0.1)
+        if not reply["ok"]:
+            raise InputError(reply.get("error"))
+        return reply["meters"]
+
+    def _exchange(self, request: bytes, deadline: float) -> dict[str, Any]:
+        socket = OuterSocket(zmq.DEALER, self._endpoint, self._security)
         try:
             for event in zmq.POLLOUT, zmq.POLLIN:
                 while not socket.zmq.poll(50, event):
@@ -169,13 +188,7 @@ class RemoteHandle:
             answer = socket.zmq.recv_multipart()[-1]
         finally:
             socket.close()
-        try:
-            reply = json.loads(answer)
-            meters, error = reply.get("meters"), None if reply["ok"] else reply["error"]
-        except (ValueError, AttributeError, KeyError):
-            raise FeclinkError(
-                f"{self._endpoint.address} is not a control socket; check the endpoint"
-            ) from None
-        if error:
-            raise InputError(error)
-        return meters
+        with contextlib.suppress(ValueError):
+            if isinstance(reply := json.loads(answer), dict) and "ok" in reply:
+                return reply
+        raise FeclinkError(f"{self._endpoint.address} is not a control socket; check the endpoint")

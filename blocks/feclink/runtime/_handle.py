@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from feclink._errors import InputError
-from feclink.runtime._block import Block, RoundTrip
+from feclink.runtime._block import Block, RoundTrip, is_foreign
 from feclink.runtime._head import Head, LiveChanges
 from feclink.runtime._host import Host, HostStatus
 from feclink.runtime._janitor import Janitor
@@ -38,6 +38,8 @@ class Handle:
     def __init__(self, chains: list[list[Step]], stages: list[Stage], duration: float | None) -> None:
         self._steps = {step.name: step for chain in chains for step in chain}
         self._signals, self._lock = Signals(), threading.RLock()
+        last_of_type = {type(step.block): step.block for step in self._steps.values()}
+        self._overshadowed = {step.block for step in self._steps.values()} - set(last_of_type.values())
         self._signals.duration = duration
         self._live = LiveChanges(self._signals)
         self._heads = [Head(chain, self._signals, self._live) for chain in chains]
@@ -179,11 +181,19 @@ class Handle:
         )
 
     def meters(self) -> dict[str, Any]:
-        """The graph's state, the fields of every block's report, and each block's load."""
+        """The graph's state, the fields of its blocks' reports, and each block's load.
+
+        The reports of your own blocks, and of all but the last block of a type, are in `reports` by name.
+        """
         with self._lock:
             statuses = self._statuses()
             reports = {name: step.report for status in statuses for name, step in status.steps.items()}
-            fields = {key: value for name in self._steps for key, value in as_dict(reports.get(name)).items()}
+            fields: dict[str, Any] = {"reports": {}}
+            for name, step in self._steps.items():
+                if is_foreign(step.block) or step.block in self._overshadowed:
+                    fields["reports"] |= {name: own} if (own := as_dict(reports.get(name))) else {}
+                else:
+                    fields |= as_dict(reports.get(name))
             shadows = self._shadows.values()
             load = self._meters.read(statuses, None if self.running else self._seconds)
             return {

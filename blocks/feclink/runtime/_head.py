@@ -35,6 +35,7 @@ class Head:
     def __init__(self, chain: list[Step], signals: Signals, live: LiveChanges) -> None:
         self._chain, self._signals, self._live, self._duration = chain, signals, live, signals.duration
         self._returns = chain[0].block._returns
+        self._departs = any(step.block._departs for step in chain)
         self.end = Batch()
 
     def progress(self) -> float | None:
@@ -64,6 +65,8 @@ class Head:
         while not self._should_end():
             epoch, changes = self._live.current
             batch = Batch(first, size, epoch=epoch, changes=changes)
+            if epoch and self._departs:
+                batch.labels["epoch"] = epoch  # the frames come back later, and must not pass for newer ones
             for runner in stage.runners:  # a new rate must limit this very batch
                 runner.apply_changes(batch)
                 batch.count = min(batch.count, runner.block._batch_limit() or size)

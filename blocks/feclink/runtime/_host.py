@@ -135,8 +135,13 @@ class Host:
             reason, since = block._waiting or (None, 0)
             lasting = reason if time.monotonic() - since > _LASTING_WAIT_SECONDS else None
             blocked = 0 if runner.step.output else block._idle_seconds
-            with blamed_on(runner.step):
-                report = block.report()
+            try:
+                with blamed_on(runner.step):
+                    report = block.report()
+            except RunError as error:  # early in a run, a report may well divide by a count of zero
+                report = None
+                if self.join(0) and self._threads:
+                    self.error = self.error or error
             steps[name] = StepStatus(max(0, runner.seconds - block._idle_seconds), blocked, lasting, report)
         hops = ((self._stages[index].outlet, outlet) for index, outlet in self._outlets.items())
         return HostStatus(steps, {hop.name: outlet.queue for hop, outlet in hops if hop})

@@ -57,8 +57,8 @@ class PeerBlock(Block):
             self._waiting = socket.describe_wait(what), self._waiting[1]
         with self._idle(socket.describe_wait(what)):
             ready = bool(socket.zmq.poll(1 if brief else _POLL_MS, event))
-        self._silent_seconds += time.monotonic() - began
-        if not ready and self._timeout is not None and self._silent_seconds > self._timeout:
+        self._silent_seconds += 0 if self._signals.paused else time.monotonic() - began
+        if self._timeout is not None and self._silent_seconds > self._timeout:
             raise FeclinkError(
                 f"gave up after {self._timeout:g} s of waiting for {socket.describe_wait(what)}; "
                 "start the other end, or raise the timeout"

@@ -36,7 +36,7 @@ def _split_round_trips(feeds: Feeds) -> Feeds:
         producers = [p.back if isinstance(p, RoundTrip) else p for p in producers]
         if isinstance(block, RoundTrip):
             block.outward.name, block.back.name = f"{name_of(block)} out", f"{name_of(block)} in"
-            block.back._returns = True
+            block.outward._departs = block.back._returns = True
             split[block.outward], split[block.back] = producers, []
         else:
             split[block] = producers

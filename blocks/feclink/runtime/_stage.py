@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from feclink._errors import FeclinkError, InputError
-from feclink.runtime._block import Batch, Reframer
+from feclink.runtime._block import Batch, Reframer, is_foreign
 from feclink.runtime._hop import Streams
 from feclink.runtime._plan import Step
 from feclink.runtime._ports import checked, converted
 from feclink.runtime._signals import Signals
+from feclink.runtime._wire import is_scalar
 
 Emit = Callable[[Batch, Streams], None]
 
@@ -42,6 +43,18 @@ def _blame(step: Step, error: BaseException) -> RunError:
     return RunError(f"{step.name}: {cause}", "".join(traceback.format_exception(error)))
 
 
+def _check_notes(batch: Batch, count: int) -> None:
+    """Make a user's labels and tags what they would be after a hop, so that placement changes nothing."""
+    for name, label in batch.labels.items():
+        batch.labels[name] = label = label.item() if isinstance(label, np.generic) else label
+        if not is_scalar(label):
+            raise InputError(f"the label {name!r} must be a finite number or a string, not {label!r}")
+    for name, values in batch.tags.items():
+        batch.tags[name] = tag = np.array(values)
+        if tag.shape != (count,) or tag.dtype.kind not in "biuf" or not (np.abs(tag * 1.0) < 1e18).all():
+            raise InputError(f"the tag {name!r} must be one finite real number for each frame")
+
+
 class StepRunner:
     """Calls one block."""
 
@@ -52,7 +65,7 @@ class StepRunner:
         self.peeked: np.ndarray | None = None
         self._epoch = 0
         # The package's own blocks neither write to their inputs nor give what they did not declare.
-        self._foreign = not type(self.block).__module__.startswith("feclink.")
+        self._foreign = is_foreign(self.block)
         self.block._signals, self.block._idle_seconds, self.block._waiting = signals, 0.0, None
 
     def apply_changes(self, batch: Batch) -> None:
@@ -72,8 +85,10 @@ class StepRunner:
             output = block.process(*(map(np.copy, inputs) if self._foreign else inputs))
             if isinstance(block, Reframer):
                 return list(output)
-            if self._foreign and self.step.output and (inputs or output is not None):
-                output = self._checked(output, batch)
+            if self._foreign:
+                _check_notes(batch, batch.count if inputs or output is None else len(output))
+                if self.step.output and (inputs or output is not None):
+                    output = self._checked(output, batch)
             if self.peek_wanted and self.step.output and output is not None and len(output):
                 self.peek_wanted, self.peeked = (
                     False,
@@ -90,7 +105,8 @@ class StepRunner:
         frames = output if self.step.output.compact else checked(output, self.step.output)
         if self.step.inputs and len(frames) not in (0, batch.count):
             raise InputError(f"process got {batch.count} frames but returned {len(frames)}")
-        return frames
+        # Frames may wait in a queue while the block fills the same buffer again.
+        return frames.copy() if np.may_share_memory(frames, output) else frames
 
 
 class StageRunner:

@@ -57,7 +57,7 @@ def whole_number(header: Header, name: str) -> int:
     return value
 
 
-def _is_scalar(value: object) -> bool:
+def is_scalar(value: object) -> bool:
     return math.isfinite(value) if isinstance(value, float) else isinstance(value, str | int | None)
 
 
@@ -82,7 +82,7 @@ def read_batch(header: Header) -> Batch:
     batch = Batch(
         whole_number(header, "first"), whole_number(header, "count"), {}, _mapping(header, "labels")
     )
-    if not all(map(_is_scalar, batch.labels.values())):
+    if not all(map(is_scalar, batch.labels.values())):
         raise Malformed("a label is not a finite number or a string")
     for name, values in _mapping(header, "tags").items():
         fits = isinstance(values, list) and len(values) == batch.count
@@ -101,7 +101,7 @@ def read_port(header: Header) -> Port:
     kind, dtype, shape, notes = *map(stream.get, ("kind", "dtype", "shape")), _mapping(stream, "notes")
     if not (isinstance(kind, str) and dtype in _DTYPES.get(kind, _NUMBERS) and _is_shape(shape)):
         raise Malformed("the stream's kind, dtype or shape is not valid")
-    if not all(_is_scalar(value) or _is_shape(value) for value in notes.values()):
+    if not all(is_scalar(value) or _is_shape(value) for value in notes.values()):
         raise Malformed("a note is not a number, a string or a shape")
     notes = {name: tuple(value) if isinstance(value, list) else value for name, value in notes.items()}
     port = Port(kind, tuple(stream["shape"]), dtype, notes)

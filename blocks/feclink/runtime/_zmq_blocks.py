@@ -31,7 +31,7 @@ class _Conversation(PeerBlock):
     _linger_ms = 500  # for the last acknowledgement, or the reason for a refusal
     _route: bytes | None = None
     _route_heard_at = _spoke_at = -np.inf
-    _established = False
+    _has_carried_frames = False
 
     def _socket_type(self) -> int:
         return zmq.ROUTER if self._endpoint.binds else zmq.DEALER
@@ -63,26 +63,26 @@ class _Conversation(PeerBlock):
             try:
                 header = _wire.unpack_header(parts[0].buffer)
                 if header["type"] == "refuse":
-                    raise Mismatch("".join(filter(str.isprintable, str(header.get("reason"))[:300])))
+                    reason = "".join(filter(str.isprintable, str(header.get("reason"))[:300]))
+                    self._refuse(Mismatch(reason), route, answer=False)
+                    continue
                 content = self._parse(header, parts[1:])
             except Malformed as error:
                 socket.refuse(error)
             except Mismatch as error:
-                self._refuse(error, route)
+                self._refuse(error, route, answer=True)
             else:
                 if route == self._route or time.monotonic() - self._route_heard_at > _SUCCESSION_SECONDS:
                     self._route, self._route_heard_at = route, time.monotonic()
-                    self._heard()
                     yield header, content
 
-    def _refuse(self, mismatch: Mismatch, route: bytes | None) -> None:
+    def _refuse(self, mismatch: Mismatch, route: bytes | None, answer: bool) -> None:
         """Both ends should say what differs. But a stranger must not end a link that already runs."""
-        if self._established:
-            self._socket.refuse(mismatch)
-        if not self._established or self._heartbeat_due():
+        if answer:
             self._say(_wire.pack_header("refuse", reason=str(mismatch)), route=route)
-        if not self._established:
+        if not self._has_carried_frames:
             raise InputError(f"{mismatch}; give both ends of {self._endpoint.address} the same settings")
+        self._socket.refuse(mismatch)
 
 
 class ZmqSink(_Conversation):
@@ -108,7 +108,7 @@ class ZmqSink(_Conversation):
     def start(self) -> None:
         self._unacknowledged.clear()
         self._delivered = self._abandoned = self._sent_up_to = self._expected = 0
-        self._established = self._done = False
+        self._established = self._has_carried_frames = self._done = False
         self._sent_at = 0.0
         self._socket.watch()
 
@@ -126,6 +126,10 @@ class ZmqSink(_Conversation):
             waiting = self._unacknowledged
             while waiting and waiting[0][1] is not None and waiting[0][0].end <= expected:
                 self._delivered += waiting.popleft()[0].count
+                self._has_carried_frames = True
+                self._heard()
+            if not waiting or self._done:  # a receiver that answers but takes nothing is as good as silent
+                self._heard()
             if header.get("idle") is True and time.monotonic() - self._sent_at > _RESEND_SECONDS:
                 for index in range(len(waiting)):
                     self._transmit(index)
@@ -215,6 +219,7 @@ class ZmqSource(_Conversation):
                 self._await("a sender")
                 for _, (port, _, _) in self._messages():
                     self._port = port
+                    self._heard()
                     break
                 if self._silent_seconds > 1 and not announced:
                     announced = True
@@ -226,7 +231,7 @@ class ZmqSource(_Conversation):
 
     def start(self) -> None:
         self._next = self._received = 0
-        self._established = self._greeted = False
+        self._has_carried_frames = self._greeted = False
         self._socket.watch()
 
     def _seek(self, frame: int) -> int:
@@ -269,6 +274,7 @@ class ZmqSource(_Conversation):
     def process(self) -> np.ndarray | None:
         for header, (_, batch, frames) in self._messages():
             self._greeted = True
+            self._heard()
             if header["type"] == "hello":
                 self._credit(accepted=True)
             elif header["after"] > self._next:
@@ -280,7 +286,7 @@ class ZmqSource(_Conversation):
                 return None
             else:
                 known = max(0, self._next - batch.first)
-                self._next, self._established = max(self._next, batch.end), True
+                self._next, self._has_carried_frames = max(self._next, batch.end), True
                 self._credit(accepted=True)
                 if known < len(frames):
                     fresh = batch.part(known, batch.count)

@@ -9,7 +9,7 @@ from feclink._snr import BITS_PER_SYMBOL
 from feclink.modem import Constellation
 
 MIN_SYMBOLS = 100
-_GRID_TOLERANCE = 0.12  # rms, of half the spacing: room for 8-bit files and rounded CSV
+_GRID_TOLERANCE = 0.15  # of half the spacing: room for 8-bit files and rounded CSV
 _BLOCK = 128
 
 
@@ -26,16 +26,26 @@ def _fit_grid(symbols: np.ndarray, constellation: Constellation) -> np.ndarray |
     """The symbols as exact points, if they are this constellation at some scale and phase."""
     values, points = symbols.astype(np.complex128), constellation.points
     fold = 2 if constellation.name == "bpsk" else 4
+    if fold == 4 and not symbols.imag.any():
+        return None
     rough = np.angle(np.mean(values**fold) / np.mean(points**fold)) / fold
     for phase in 0, rough:
         turned = values * np.exp(-1j * phase)
         gain = np.exp(1j * phase) * np.abs(turned.view(float)).max() / np.abs(points.real).max()
         for _ in range(5 if gain else 0):
             nearest = constellation._nearest(values / gain)
-            gain = np.vdot(nearest, values) / np.vdot(nearest, nearest)
-        if gain and np.std(values / gain - nearest) < _GRID_TOLERANCE * abs(constellation._unit) * fold**0.5:
-            levels = np.unique(nearest.view(np.float32))
-            return nearest if len(levels) == 2**constellation._depth else None
+            errors = np.abs(values / gain - nearest)
+            best = errors <= np.quantile(errors, 0.8)
+            gain = np.vdot(nearest[best], values[best]) / np.vdot(nearest[best], nearest[best])
+        if gain and np.quantile(errors, 0.8) < _GRID_TOLERANCE * abs(constellation._unit):
+            # Pilots and nulls between the points become zeros, which are left out of every figure.
+            stray = np.abs(values / gain - nearest) > 0.3 * abs(constellation._unit)
+            if (
+                stray.mean() > 0.2
+                or len(np.unique(nearest[~stray].view(np.float32))) < 2**constellation._depth
+            ):
+                return None
+            return np.where(stray, 0, nearest)
     return None
 
 
@@ -46,17 +56,20 @@ def _modulation_of(symbols: np.ndarray) -> str | None:
 
 
 def on_grid(sent: np.ndarray, constellation: Constellation, received: np.ndarray) -> np.ndarray:
-    """The sent symbols as exact points, without any zeros that pad them."""
-    filled = np.flatnonzero(np.abs(sent) > 0.02 * np.abs(sent).max())
-    sent = sent[filled[0] : filled[-1] + 1] if len(filled) else sent
-    if (points := _fit_grid(sent, constellation)) is not None:
+    """The sent symbols as exact points, with zeros where the file has padding, nulls or pilots."""
+    filled, points = np.abs(sent) > 0.02 * np.abs(sent).max(), np.zeros(len(sent), constellation._dtype)
+    sent = sent[filled]
+    if (fitted := _fit_grid(sent, constellation)) is not None:
+        points[filled] = fitted
         return points
     if actual := _modulation_of(sent):
         raise InputError(
             f"the sent symbols are {actual}, not {constellation.name}; give --modulation {actual}"
         )
     if _modulation_of(received):
-        raise InputError("the tx symbols are noisy and the rx symbols are clean; swap the two files")
+        raise InputError(
+            "the tx symbols are noisy and the rx symbols clean; swap the two, or pick with FILE:NAME"
+        )
     hint = (
         "give the clean symbols, one sample each"
         if sent.imag.any()
@@ -86,6 +99,7 @@ def _best_lag(pattern: np.ndarray, received: np.ndarray) -> tuple[float, int, bo
         .reshape(-1, len(pattern))
         .sum(axis=0, dtype=complex)
     )
+    folded -= folded.mean()
     spectrum, peaks = np.fft.fft(pattern).conj(), []
     for swapped in (False, True) if pattern.dtype.kind == "c" else (False,):
         power = np.abs(np.fft.ifft(np.fft.fft(folded.conj() if swapped else folded) * spectrum)) ** 2
@@ -95,15 +109,27 @@ def _best_lag(pattern: np.ndarray, received: np.ndarray) -> tuple[float, int, bo
     return max(peaks)
 
 
+def _block_size(sent: np.ndarray, received: np.ndarray) -> int:
+    """Long enough for a match to stand out from the noise in every block."""
+    length = max(len(sent) // _BLOCK, 1) * min(_BLOCK, len(sent))
+    ours, theirs = (
+        values[:length].reshape(-1, min(_BLOCK, len(sent))).astype(complex) for values in (sent, received)
+    )
+    energies = (np.abs(ours) ** 2).sum(axis=1) * (np.abs(theirs) ** 2).sum(axis=1) + 1e-300
+    best = np.quantile(np.abs((theirs * ours.conj()).sum(axis=1)) ** 2 / energies, 0.999)
+    return _BLOCK * (1 if best > 0.65 else 4 if best > 0.35 else 16)
+
+
 def _matching_span(sent: np.ndarray, received: np.ndarray, edges: np.ndarray) -> tuple[int, int, list[str]]:
     """Where the two match. What lies before or after whole repetitions of the pattern is no loss."""
-    blocks = np.unique(np.append(np.arange(0, len(sent) - _BLOCK // 2, _BLOCK), 0))
+    size = _block_size(sent, received)
+    blocks = np.unique(np.append(np.arange(0, len(sent) - size // 2, size), 0))
     sums, sent_energy, energy = (
         np.add.reduceat(values.astype(complex), blocks)
         for values in (received * sent.conj(), np.abs(sent) ** 2, np.abs(received) ** 2)
     )
     coherence = np.abs(sums) ** 2 / (sent_energy.real * energy.real + 1e-300)
-    good = coherence > max(0.4 * np.quantile(coherence, 0.999), 10 / _BLOCK)
+    good = coherence > max(0.4 * np.quantile(coherence, 0.999), 10 / size)
     if not good.any():
         raise InputError(
             "tx and rx do not match well enough to measure: the SNR is below -10 dB, or the phase spins"
@@ -118,8 +144,8 @@ def _matching_span(sent: np.ndarray, received: np.ndarray, edges: np.ndarray) ->
     def edge(block: int, inward: int) -> int:
         """The likeliest first matching symbol, looking from one end."""
         inner = np.clip(block + inward, first, last)
-        gain, at = sums[inner] / sent_energy[inner], blocks[block] + _BLOCK // 2
-        near = np.arange(max(at - 2 * _BLOCK, 0), min(at + 2 * _BLOCK, len(sent)))[::inward]
+        gain, at = sums[inner] / sent_energy[inner], blocks[block] + size // 2
+        near = np.arange(max(at - 2 * size, 0), min(at + 2 * size, len(sent)))[::inward]
         noise = max(1 / coherence[inner] - 1, 1e-6) + 0.01
         surprise = np.abs(received[near] / gain - sent[near]) ** 2 / noise - np.log(2 + 1 / noise) - 1
         cuts = np.append(near, near[-1] + inward) + (inward < 0)
@@ -150,18 +176,33 @@ def align(patterns: list[np.ndarray], received: np.ndarray) -> tuple[Aligned, li
     received = received.conj() if swapped else received
     sent = np.resize(np.roll(pattern, lag), len(received))
     edges = np.unique([0, *range(lag, len(received), len(pattern)), len(received)])
-    start, stop, notes = _matching_span(sent, received, edges)
+    if len(kept := np.flatnonzero(sent)) < MIN_SYMBOLS:
+        raise InputError("no match between tx and rx: rx lies in the padding of tx; check the two files")
+    sent, received = sent[kept], received[kept]
+    start, stop, notes = _matching_span(sent, received - np.mean(received), np.searchsorted(kept, edges))
     if stop - start < MIN_SYMBOLS:
         raise InputError(
             f"no match between tx and rx beyond {max(stop - start, 0)} symbols; check the two files"
         )
-    sent, received = sent[start:stop], received[start:stop].astype(complex)
+    if not notes and len(kept) - (stop - start) >= np.count_nonzero(pattern):
+        notes.append(f"only {stop - start:,} of rx's {len(kept):,} symbols match tx; the rest was left out")
+    sent, received, start = sent[start:stop], received[start:stop].astype(complex), int(kept[start])
     gain = complex(np.vdot(sent.astype(complex), received) / np.sum(np.abs(sent) ** 2, dtype=float))
     received = (received / gain if pattern.dtype.kind == "c" else (received / gain).real).astype(
         pattern.dtype
     )
     delay = start if start and start in edges else min(lag, lag - len(pattern), key=abs)
     return Aligned(sent, received, delay, gain, swapped, source), notes
+
+
+def offset_db(aligned: Aligned) -> float:
+    """How much the SNR would rise if a DC offset and an imbalance of I and Q were removed."""
+    sent, received = (values[:100_000].astype(complex) for values in aligned[:2])
+    terms = np.stack([sent, sent.conj(), np.ones(len(sent))], axis=1)
+    rest = received - terms @ np.linalg.lstsq(terms, received)[0]
+    return float(
+        10 * np.log10((np.mean(np.abs(received - sent) ** 2) + 1e-20) / (np.mean(np.abs(rest) ** 2) + 1e-20))
+    )
 
 
 def drift_db(aligned: Aligned) -> float:

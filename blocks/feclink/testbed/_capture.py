@@ -24,13 +24,15 @@ class _Signal(NamedTuple):
 
 def _plain(name: str) -> str:
     """Lower case words joined by _, without a unit in brackets."""
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", re.sub(r"\s+[(\[].*[)\]]\s*$|[(\[]\w?[sV][)\]]$", "", name))
+    words = re.sub(
+        r"(?<=[a-z])(?=[A-Z])", "_", re.sub(r"(?i)\s*[(\[](?![tr]x)\D*[)\]]\s*$|\s+in\s+\w{1,2}$", "", name)
+    )
     return "_".join(re.findall(r"[^\W_]+", words.lower()))
 
 
 def _without(marker: str, name: str) -> str | None:
     """The name less its mark as I or as Q, if it has one: rx_i, i_rx, xi, i1."""
-    forms = rf"(?:(.*)_)?(?:{marker})(?:_(.*))?|(x|y|h|v|rx|tx)(?:{marker})()|()(?:{marker})(x|y|\d)"
+    forms = rf"(?:(.*)_)?(?:{marker})(?:_(.*))?|(x|y|h|v|rx|tx)(?:{marker})()|()(?:{marker})(x|y|rx|tx|\d)"
     match = re.fullmatch(forms, _plain(name))
     return match and "_".join(part for part in match.groups() if part and part != "part")
 
@@ -39,8 +41,8 @@ def _is_time(column: Column) -> bool:
     if column.is_complex:
         return False
     steps = np.diff(column.read(0, 64).astype(float))
-    rising = len(steps) > 0 and (steps >= 0).all() and steps.any()
-    return bool(rising and (len(steps) > 15 or _TIME.fullmatch(_plain(column.variable))))
+    is_named = _TIME.fullmatch(_plain(column.variable))
+    return bool((steps >= 0).all() and (is_named or (len(steps) > 15 and steps.any())))
 
 
 def _signals(columns: list[Column]) -> list[_Signal]:
@@ -54,8 +56,8 @@ def _signals(columns: list[Column]) -> list[_Signal]:
         if stem is not None and partners and first in real:
             signals.append(_Signal(stem, (first, partners[0])))
             real = [column for column in real if column not in (first, partners[0])]
-    if signals:
-        return signals
+    # Beside a complex signal, a real vector is something else; but a real matrix may be I and Q.
+    real = [column for column in real if not signals or (column.variable and column.channel is not None)]
     for variable in dict.fromkeys(column.variable for column in real):
         own = [column for column in real if column.variable == variable]
         step = 2 if len(own) in (2, 4) else 1
@@ -67,7 +69,7 @@ def _named(columns: list[Column], names: str) -> list[_Signal]:
     """NAME is a variable, a column, or the stem of I and Q. NAME,NAME is I and Q, or two polarisations."""
     chosen: list[_Signal] = []
     for name in map(str.strip, names.split(",")):
-        wanted = f"[{name}]" if name.isdigit() else name
+        wanted = f"[{name}]" if name.isdigit() and all(c.variable != name for c in columns) else name
         found = [c for c in columns if wanted in (c.name, c.variable)] or [
             c for c in columns if wanted.lower() in (c.name.lower(), c.variable.lower(), _plain(c.variable))
         ]
@@ -92,10 +94,23 @@ def _unnamed(columns: list[Column], role: str) -> list[_Signal]:
     longest = max(column.length for column in columns)
     signals = _signals([c for c in columns if c.length >= min(longest, 16) and not _is_time(c)])
     if len(signals) > 1:
-        signals = [signal for signal in signals if _has_word(signal, _ROLES[role])] or signals
-    stems = {re.sub(r"(^|_)(pol_?)?[xyhv012]$|^[xyhv]_", "", signal.stem) for signal in signals}
+        exact = [signal for signal in signals if signal.stem in _ROLES[role]]
+        signals = (
+            exact
+            or [
+                signal
+                for signal in signals
+                if signal.stem.startswith(role) or _has_word(signal, _ROLES[role])
+            ]
+            or signals
+        )
+    stems = {re.sub(r"(^|_)pol_?[xyhv012]$|_[xyhv]$|^[xyhv]_", "", signal.stem) for signal in signals}
+    if all(len(signal.parts) == 2 and signal.stem in ("x", "y") for signal in signals):
+        stems = {""}  # XI, XQ, YI, YQ; but two variables x and y are as often an input and an output
     is_real = [len(signal.parts) == 1 and not signal.parts[0].is_complex for signal in signals]
-    if is_real == [True, True] and all(re.fullmatch(r"(ch|channel|c|col)_?\w|[xy]", s.stem) for s in signals):
+    if is_real == [True, True] and all(
+        re.fullmatch(r"(ch|channel|c|col)_?\w(_?v)?|[xy]|\d", s.stem) for s in signals
+    ):
         return [_Signal("", (signals[0].parts[0], signals[1].parts[0]))]  # an oscilloscope's two channels
     if len(stems) != 1 or (any(is_real) and len(signals) > 1):
         raise InputError("is ambiguous" if signals else "holds no signal")
@@ -115,6 +130,7 @@ class Capture:
             with reading(self.path):
                 self._signals = self._choose(names, role)
             self._resources = resources.pop_all()
+        self.chosen = [",".join(part.name for part in signal.parts) for signal in self._signals]
         self.polarisations, self.length = len(self._signals), self._signals[0].parts[0].length
 
     def _choose(self, names: str, role: str) -> list[_Signal]:

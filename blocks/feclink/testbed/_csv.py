@@ -62,7 +62,8 @@ def _dialect(lines: list[str]) -> tuple[str, tuple[bool, ...]]:
         pattern = collections.Counter(map(_pattern, rows)).most_common(1)[0][0] if rows else ()
         ends_in_comma = delimiter == " " and any(field.endswith(",") for row in rows for field in row)
         patterns[delimiter] = () if ends_in_comma else pattern
-        if len(pattern) > 1 and sum(patterns[delimiter]) > (delimiter == " "):
+        is_one_complex = pattern == (True,) and all(isinstance(_number(line), complex) for line in sample)
+        if is_one_complex or (len(pattern) > 1 and sum(patterns[delimiter]) > (delimiter == " ")):
             return delimiter, pattern
     return max(((delimiter, patterns[delimiter]) for delimiter in ",; "), key=lambda pair: sum(pair[1]))
 
@@ -78,6 +79,15 @@ def _names(title: list[list[str]], pattern: tuple[bool, ...]) -> list[str]:
         if len(row) == len(pattern) and not is_units and not any(_pattern(row)):
             return row
     return [""] * len(pattern)
+
+
+def _is_title(fields: list[str], width: int, title: list[list[str]], rows_so_far: int) -> bool:
+    """A few rows of numbers before a header belong to the title. A damaged row after one does not."""
+    numbers, is_wordy = _pattern(fields), any(re.search(r"[^\W\d]{2}|^\s*[^\W\d]", field) for field in fields)
+    if rows_so_far:
+        return rows_so_far < 8 and is_wordy and not any(numbers)
+    after_header = bool(title) and len(title[-1]) == width and not any(_pattern(title[-1]))
+    return not (after_header and (numbers[0] or (any(numbers) and not fields[0].strip())))
 
 
 def read_columns(path: Path) -> list[tuple[str, np.ndarray]]:
@@ -108,9 +118,7 @@ def read_columns(path: Path) -> list[tuple[str, np.ndarray]]:
             if not all(value is None or np.isfinite(value) for value in values):
                 raise InputError(f"line {number} of {path} holds NaN or an infinite value; mend or remove it")
             rows.append(values)
-        elif len(rows) < 8 and not (
-            rows and any(kinds)
-        ):  # a few numbers before the header belong to the title
+        elif _is_title(fields, len(pattern), title, len(rows)):
             title, rows = [*title, fields], []
         elif any(kinds) and not fields[0].strip()[:1].isalpha():
             problem = "is cut short" if len(fields) < len(pattern) else "has an empty or damaged value"
@@ -119,6 +127,8 @@ def read_columns(path: Path) -> list[tuple[str, np.ndarray]]:
             )
         else:  # harmless if it is a footer
             stray = stray or (number, lines[number - 1][:60])
+    if len(rows) <= 4 and len(pattern) > 16:  # a vector saved as a row
+        return [("", np.array([value for value in row if value is not None])) for row in rows]
     names = _names(title, pattern)
     return [
         (names[index], np.array(column))

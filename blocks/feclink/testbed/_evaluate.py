@@ -14,12 +14,13 @@ from feclink._link import Link
 from feclink.meters._counts import COUNT_NAMES, Counts
 from feclink.runtime._block import Block
 from feclink.runtime._ports import BITS, LLRS
-from feclink.testbed._alignment import MIN_SYMBOLS, Aligned, align, drift_db, on_grid, one_period
+from feclink.testbed._alignment import MIN_SYMBOLS, Aligned, align, drift_db, offset_db, on_grid, one_period
 from feclink.testbed._capture import Capture
 
 MAX_SYMBOLS = 2_000_000
 _DRIFT_WARNING_DB = 0.3
 _IMPLAUSIBLE_SNR_DB = 100
+_OUTLIER = 20  # times the 99th percentile of the amplitudes
 Signal = str | Path | np.ndarray
 
 
@@ -39,6 +40,7 @@ class Evaluation:
     ber: dict[str, float]
     decoders: dict[str, dict[str, Any]]
     polarisations: list[dict[str, Any]]
+    columns: dict[str, list[str]]  # what was read from each file
     warnings: list[str]
     received: np.ndarray = field(repr=False)  # aligned and scaled
     llrs: np.ndarray = field(repr=False)  # signed so that positive is right
@@ -68,16 +70,20 @@ class _Replay(Block):
         return llrs * (1 - 2 * bits.view(np.int8))
 
 
-def _load(signal: Signal, role: str, file_format: str | None, warnings: list[str]) -> np.ndarray:
+def _load(
+    signal: Signal, role: str, file_format: str | None, warnings: list[str], chosen: dict[str, list[str]]
+) -> np.ndarray:
     if isinstance(signal, str | Path):
         capture = Capture(signal, file_format, role)
         try:
-            rows, length = capture.read(0, MAX_SYMBOLS), capture.length
+            rows, length, chosen[role] = capture.read(0, MAX_SYMBOLS), capture.length, capture.chosen
         finally:
             capture.close()
     else:
         rows = np.atleast_2d(signal)
         rows = rows.T if len(rows) > rows.shape[1] else rows
+        if rows.dtype.kind in "fi" and len(rows) in (2, 4):  # as in a file, real pairs are I and Q
+            rows = rows[::2] + 1j * rows[1::2]
         if rows.ndim != 2 or len(rows) > 2 or rows.dtype.kind not in "fic" or not np.isfinite(rows).all():
             raise InputError(f"{role} must be one or two vectors of finite numbers, with no NaN")
         rows, length = rows[:, :MAX_SYMBOLS].astype(np.complex64), rows.shape[1]
@@ -87,6 +93,12 @@ def _load(signal: Signal, role: str, file_format: str | None, warnings: list[str
         warnings.append(f"only the first {MAX_SYMBOLS:,} of {role}'s {length:,} symbols were used")
     if not rows.any():
         raise InputError(f"{role} is all zeros; check the capture")
+    sizes = np.abs(rows)
+    if sizes.max() > _OUTLIER * np.quantile(sizes[sizes > 0], 0.99):
+        where = int(sizes.argmax() % rows.shape[1])
+        raise InputError(
+            f"{role} has an outlier of {sizes.max():.3g} at symbol {where}; mend it, or cut it out"
+        )
     return np.ascontiguousarray(rows)
 
 
@@ -98,22 +110,35 @@ def _aligned(
         raise InputError(
             f"tx repeats every {len(patterns[0])} symbols; send a pattern of at least {MIN_SYMBOLS}"
         )
-    pairs = []
+    if constellation.name != "bpsk" and not rx.imag.any():
+        raise InputError(f"rx is real, and {constellation.name} is not; name both I and Q, as FILE:I,Q")
+    pairs: list[Aligned] = []
     for row in rx:
         if len(distinct := one_period(row)) < len(row):
             warnings.append(
                 f"rx repeats exactly after {len(distinct):,} symbols, so the copies were left out"
             )
-        pair, notes = align(patterns, distinct)
+        try:
+            pair, notes = align(patterns, distinct)
+        except InputError as error:
+            raise InputError(f"column {len(pairs)} of rx: {error}" if len(rx) > 1 else str(error)) from None
+        if (offset := offset_db(pair)) > _DRIFT_WARNING_DB / 2 + 20 / len(pair.sent):
+            notes.append(
+                f"a DC offset or an imbalance of I and Q costs {offset:.1f} dB of SNR; check the scaling"
+            )
         if (drift := drift_db(pair)) > _DRIFT_WARNING_DB:
             notes.append(f"gain or phase varies along the capture, which costs {drift:.1f} dB of SNR")
         pairs.append(pair)
         warnings += notes
-    if len(pairs) == 2 == len(tx) and (pairs[0].source, pairs[0].delay) == (pairs[1].source, pairs[1].delay):
-        warnings.append("both received polarisations carry the same sent one; check the equaliser")
+    if len(pairs) == 2 and (pairs[0].source, pairs[0].delay) == (pairs[1].source, pairs[1].delay):
+        warnings.append(
+            "both columns of rx carry the same symbols, and were averaged; pick one with FILE:NAME"
+        )
     if len(tx) > len(rx):
         warnings.append(f"rx has one polarisation, which was matched with column {pairs[0].source} of tx")
-    energy = np.mean(np.abs(patterns[0]) ** 2)
+    if unused := sum(int(np.count_nonzero(pattern == 0)) for pattern in patterns):
+        warnings.append(f"{unused:,} of the sent symbols are padding, nulls or pilots, and were left out")
+    energy = np.mean(np.abs(patterns[0][patterns[0] != 0]) ** 2)
     if abs(energy - 1) > 0.05 + 4 / math.sqrt(len(patterns[0])):
         warnings.append(
             "the sent symbols are not uniform, as with shaping, but the LLRs and the GMI assume so"
@@ -128,7 +153,7 @@ def _measure(pair: Aligned, link: Link) -> tuple[dict[str, Any], np.ndarray, np.
     esn0_db = -10 * math.log10(n0 + 1e-30)
     if esn0_db > _IMPLAUSIBLE_SNR_DB:
         raise InputError(
-            "tx and rx hold the same symbols, with no noise; pick the received ones with FILE:NAME"
+            "rx holds the same symbols as tx, with no noise; swap the two, or pick with FILE:NAME"
         )
     signs = np.sign(constellation.demap(sent, 0))
     exact, used = (
@@ -174,9 +199,13 @@ def evaluate(
     require_range("the number of frames", frames, 1, 2**53, whole=True)
     links = link._with_decoders(decoders)
     constellation, warnings = modem.Constellation(link.modulation), list[str]()
-    pairs = _aligned(
-        _load(tx, "tx", format, warnings), _load(rx, "rx", format, warnings), constellation, warnings
+    chosen: dict[str, list[str]] = {}
+    sent, received = (
+        _load(signal, role, format, warnings, chosen) for role, signal in (("tx", tx), ("rx", rx))
     )
+    if sent.shape == received.shape and (sent == received).all():
+        raise InputError("tx and rx hold the same symbols; pick each with FILE:NAME, or FILE:I_NAME,Q_NAME")
+    pairs = _aligned(sent, received, constellation, warnings)
     figures, exact_parts, used_parts = zip(*(_measure(pair, link) for pair in pairs), strict=True)
     exact, weights = np.concatenate(exact_parts), [figure["symbols"] for figure in figures]
     noise = float(np.average([10 ** (-figure["snr_db"] / 10) for figure in figures], weights=weights))
@@ -203,6 +232,7 @@ def evaluate(
         {name: result["ber"] for name, result in results.items()},
         results,
         list(figures),
+        chosen,
         warnings,
         np.concatenate([pair.received for pair in pairs]),
         exact,

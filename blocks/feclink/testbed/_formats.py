@@ -23,9 +23,18 @@ FORMATS = tuple(_EXTENSIONS)
 
 
 def format_of(path: Path, given: str | None) -> str:
+    """`given` decides, except against the extension of a format that says what it holds."""
     if given is not None:
         require_choice("file format", given, FORMATS)
-        return given
+        if given not in RAW_TYPES or path.suffix.lower() not in (
+            ".npy",
+            ".npz",
+            ".mat",
+            ".csv",
+            ".sigmf-meta",
+            ".sigmf",
+        ):
+            return given
     for name, extensions in _EXTENSIONS.items():
         if path.suffix.lower() in extensions:
             return name

@@ -54,7 +54,7 @@ def _columns(variable: str, opened: Callable[[], Any]) -> Iterator[Column]:
     def read(channel: int, start: int, stop: int) -> np.ndarray:
         if channels > _MAX_CHANNELS:
             raise InputError(
-                f"the array {variable} has shape {shape}; save one vector, or a column for each polarisation"
+                f"{variable or 'the array'} has shape {shape}; save a vector for each polarisation"
             )
         across = np.unravel_index(channel, (*shape[:along], 1, *shape[along + 1 :]))
         return _numbers(opened()[(*across[:along], slice(start, stop), *across[along + 1 :])])
