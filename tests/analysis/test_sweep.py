@@ -86,6 +86,15 @@ def test_the_target_search_finds_the_reference_point():
     assert low < target["ebn0_db"] == pytest.approx(4.2, abs=0.012) and target["ebn0_db"] < high < low + 0.03
 
 
+def test_the_search_does_not_wait_for_errors_far_below_the_target():
+    one, two = (
+        analysis.sweep(LINK, decoders=["ibdd"], target_ber=3e-4, min_frame_errors=20, processes=n)
+        for n in (1, 2)
+    )
+    assert all_counts(one.points) == all_counts(two.points) and one.targets == two.targets
+    assert one.targets[0]["frame_errors"] >= 20 and max(point["frames"] for point in one.points) < 2000
+
+
 def test_a_target_out_of_reach_is_not_guessed():
     (target,) = analysis.sweep(LINK, target_ber=1e-9, max_frames=200, processes=1).targets
     assert (

@@ -54,6 +54,7 @@ class _Sweep:
         self.results, self.links = results, links
         self.min_frame_errors, self.max_frames = min_frame_errors, max_frames
         self.jobs: list[_Job] = []
+        self._tries: list[tuple[Point, float]] = []  # the points that a search chose, with its target
 
     def add(self, link: Link, ebn0_db: float) -> None:
         point = self.results._point(link.decoder, ebn0_db)
@@ -61,6 +62,15 @@ class _Sweep:
             self.jobs.append(_Job(replace(link, ebn0_db=ebn0_db), point, point.counts.frames))
 
     def share_done(self, point: Point) -> float:
+        for tried, target_ber in self._tries:
+            if tried is point:
+                # Only a finished neighbour has a say, so that the order of the chunks changes nothing.
+                own = [job.point for job in self.jobs if job.point.decoder == point.decoder]
+                if _target.is_overshoot(point, [p for p in own if self._share_of_limits(p) == 1], target_ber):
+                    return 1
+        return self._share_of_limits(point)
+
+    def _share_of_limits(self, point: Point) -> float:
         return min(
             1, max(point.counts.frame_errors / self.min_frame_errors, point.counts.frames / self.max_frames)
         )
@@ -80,6 +90,7 @@ class _Sweep:
                 if ebn0_db is None:
                     break
                 self.add(link, ebn0_db)
+                self._tries.append((self.jobs[-1].point, target_ber))
 
     def next_chunk(self) -> tuple[_Job, int, int] | None:
         """Prefer the point that is least likely to be finished by its chunks under way."""
@@ -98,8 +109,7 @@ class _Sweep:
         job.submitted = min(_chunk_end(first, job.link.code[1] ** 2), self.max_frames)
         return job, first, job.submitted - first
 
-    def fold(self, job: _Job, first: int, chunk: tuple[Counts, float]) -> None:
-        job.early[first] = chunk
+    def fold(self, job: _Job) -> None:
         point = job.point
         while point.counts.frames in job.early and self.share_done(point) < 1:
             counts, seconds = job.early.pop(point.counts.frames)
@@ -112,13 +122,16 @@ class _Sweep:
                 self.search(target_ber)
             if all(self.share_done(job.point) == 1 for job in self.jobs):
                 return
+            for job in self.jobs:  # a try that was set aside may have been taken up again
+                self.fold(job)
             room = math.ceil(1.25 * workers.size())
             while len(running) < room and (chunk := self.next_chunk()):
                 job, first, frames = chunk
                 running[workers.executor.submit(simulate, job.link, first, frames, __version__)] = job, first
             for future in concurrent.futures.wait(running, 1, concurrent.futures.FIRST_COMPLETED).done:
                 job, first = running.pop(future)
-                self.fold(job, first, future.result())
+                job.early[first] = future.result()
+                self.fold(job)
                 on_chunk(job.point)
 
     def conclude(self, target_ber: float) -> None:

@@ -7,6 +7,7 @@ from feclink.analysis._results import Point
 
 _STEP_DB = 0.01
 _FIRST_STEP_DB = 0.05
+_PATIENCE = 0.025  # frames x BER: at the target, about eight bad frames, each with 0.3% of its bits wrong
 _SEARCHED_DB = -10, 50
 
 
@@ -24,6 +25,17 @@ def _split(points: list[Point], target: float) -> tuple[list[Point], Point | Non
 def _crossing(above: Point, below: Point, target: float) -> float:
     """The share of the way from one point to the other at which the log BER meets the target."""
     return (_log_ber(above) - math.log10(target)) / (_log_ber(above) - _log_ber(below))
+
+
+def is_overshoot(point: Point, others: list[Point], target: float) -> bool:
+    """Is this try so far below the target that its errors are not worth the wait?
+
+    Not if its neighbour on the grid is above the target: the answer then rests on it.
+    """
+    if point.counts.frames * target < _PATIENCE or _log_ber(point) > math.log10(target / 5):
+        return False
+    neighbours = (other for other in others if 0 < point.ebn0_db - other.ebn0_db < 1.6 * _STEP_DB)
+    return all(_log_ber(other) <= math.log10(target) for other in neighbours)
 
 
 def next_ebn0(points: list[Point], target: float, min_frame_errors: int) -> float | None:
