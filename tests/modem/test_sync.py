@@ -69,6 +69,14 @@ def test_dropped_samples_cost_frames_but_no_bit_errors_on_any_placement():
     assert runs[0]["pre_fec_errors"] == runs[1]["pre_fec_errors"]
 
 
+def test_latency_is_measured_across_the_unframed_stream():
+    channel = [modem.Framer(), channels.Impairments(delay=9), *Link().synchronizer()]
+    found = Link().flowgraph(frames=30, throttle=meters.Throttle(5e6), channel=channel).run().meters
+    assert (
+        found["latency_ms"]["median"] > 0 and found["missed_deadlines"] is not None and found["segment"] == 0
+    )
+
+
 @pytest.mark.parametrize("at", [0, 30, 200, 5000, -40, -1])
 @pytest.mark.parametrize("dropped", [1, 100, "a frame"])
 def test_the_receiver_is_back_within_two_frames(at, dropped):

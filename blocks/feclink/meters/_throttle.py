@@ -10,6 +10,7 @@ from feclink.runtime._block import Block
 from feclink.runtime._ports import ANY, Port, compactly
 
 POLICIES = ("wait", "drop")
+_TOO_LATE = {"wait": 0.5, "drop": 0.1}  # shares of recent frames that are more than a hiccup
 _BATCH_SECONDS = 0.003  # a batch's first frame waits this long for its last
 _CATCH_UP_SECONDS = 0.5  # a longer backlog is forgiven, so that no long burst follows a stall
 
@@ -89,7 +90,7 @@ class Throttle(Block):
         now = self._signals.clock()
         waited, self._released_at = now - (self._released_at or now), now
         batch.tags["due"], batch.labels["deadline"] = np.minimum(due - now, 0) + time.time(), self.deadline
-        is_late = bool(now - due[0] > self.deadline / 2)
+        is_late = bool(now - due[0] > self.deadline / (2 if self.policy == "drop" else 1))
         self._late_share += (is_late - self._late_share) * min(
             1, max(count * self._frame_bits / self._rate_bps, waited)
         )
@@ -101,4 +102,4 @@ class Throttle(Block):
     def report(self) -> ThrottleReport:
         seconds = self._released_at - (self._signals.first_frame_at or self._released_at)
         rate = (self._sent - self._dropped) * self._frame_bits / seconds if seconds > 0 else None
-        return ThrottleReport(self._sent, self._dropped, rate, self._late_share > 0.3)
+        return ThrottleReport(self._sent, self._dropped, rate, self._late_share > _TOO_LATE[self.policy])

@@ -1,5 +1,6 @@
 """The blocks that carry frames over a channel which knows nothing of them."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -14,6 +15,7 @@ from feclink.runtime._block import Batch, Block, Reframer
 from feclink.runtime._ports import ANY, SYMBOLS, Port
 
 FRAMES_SENT = "frames_sent"  # a label on the end of a sample stream, where the sender is in the same graph
+_REMEMBERED = 1 << 14  # frames between a Framer and a FrameFinder of one graph
 
 
 def _require_mapped(payload: Port) -> None:
@@ -35,7 +37,10 @@ class Framer(Reframer):
         return SYMBOLS.of((self._layout.length,), "complex64", framed=True)
 
     def process(self, symbols: np.ndarray) -> Iterator[tuple[Batch, np.ndarray]]:
-        self._latest = self.batch, symbols[-1:]
+        self._latest, departed = (self.batch, symbols[-1:]), self._signals.departed
+        labels, due = dict(self.batch.labels), self.batch.tags.get("due")
+        for index, number in enumerate(range(self.batch.first, self.batch.end)):
+            departed[number % _REMEMBERED] = number, labels, None if due is None else due[index]
         yield self.batch, self._layout.assemble(self._header._replace(number=self.batch.first), symbols)
 
     def start(self) -> None:
@@ -91,9 +96,21 @@ class FrameFinder(Reframer):
             if not header.is_end:
                 if self.payload.dtype == "complex64" and not samples.imag.any():
                     raise InputError("the samples are real, and the modulation is not; give both I and Q")
-                yield self.batch.renumbered(header.number, len(frames)), frames
+                yield from self._as_sent(header.number, frames)
             elif self.stop_at_end:
                 self._signals.stop()
+
+    def _as_sent(self, first: int, frames: np.ndarray) -> Iterator[tuple[Batch, np.ndarray]]:
+        """Give the frames back their labels and due times, if they left from this graph."""
+        numbers = range(first, first + len(frames))
+        known = [self._signals.departed.get(number % _REMEMBERED, (None,)) for number in numbers]
+        if [entry[0] for entry in known] != list(numbers):
+            known = [(number, {}, None) for number in numbers]
+        for labels, group in itertools.groupby(known, lambda entry: entry[1]):
+            (start, *_), _, due = zip(*group, strict=True)
+            batch = self.batch.renumbered(start, len(due), **{} if None in due else {"due": np.array(due)})
+            batch.labels = labels | batch.labels
+            yield batch, frames[start - first : batch.end - first]
 
     def flush(self) -> Iterator[tuple[Batch, np.ndarray]]:
         self.batch.first = max(self._next, int(self.batch.number(FRAMES_SENT) or 0))

@@ -3,6 +3,7 @@
 import math
 import threading
 import time
+from typing import Any
 
 _GRACE_SECONDS = 2.0  # how long a block still waits for a silent peer after a stop
 _OVERTIME_SECONDS = 5.0  # and after the duration has passed
@@ -18,6 +19,7 @@ class Signals:
         self.aborted = threading.Event()
         self.first_frame_at: float | None = None
         self.duration: float | None = None
+        self.departed: dict[int, Any] = {}  # by frame number: what an unframed stream cannot carry along
         self.epoch = 0  # counts live changes
         self._stopped_at = 0.0
         self._pause: tuple[float, float | None] = 0.0, None  # seconds paused before, and paused since

@@ -9,7 +9,9 @@ from feclink._errors import InputError
 from feclink.modem._sync_blocks import FRAMES_SENT
 from feclink.runtime._block import RoundTrip
 from feclink.runtime._ports import ANY, SAMPLES, Port
-from feclink.testbed._gnuradio import GnuRadioFormat, GnuRadioSink, GnuRadioSource
+from feclink.testbed._gnuradio import GnuRadioFormat
+from feclink.testbed._gnuradio_sink import GnuRadioSink
+from feclink.testbed._gnuradio_source import GnuRadioSource
 
 _WINDOW_ITEMS = 1 << 19  # under way at once; GNU Radio's PUB would drop what its queue cannot hold
 _DRAINED_SECONDS = 1.5
