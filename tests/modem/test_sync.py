@@ -73,7 +73,8 @@ def test_latency_is_measured_across_the_unframed_stream():
     channel = [modem.Framer(), channels.Impairments(delay=9), *Link().synchronizer()]
     found = Link().flowgraph(frames=30, throttle=meters.Throttle(5e6), channel=channel).run().meters
     assert (
-        found["latency_ms"]["median"] > 0 and found["missed_deadlines"] is not None and found["segment"] == 0
+        found["latency_ms"]["median"] > 0 and found["missed_deadlines"] is not None
+    assert found["segment"] == 0
     )
 
 

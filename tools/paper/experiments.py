@@ -10,7 +10,8 @@ QAMS = "16qam", "64qam", "256qam"
 SOFT_ITERATIONS = 4, 6, 8, 10, 11, 12
 _PAPER_DECODERS = "ibdd", "anchor", "ibdd-sr", "ideal-ibdd", "ibdd-cr"
 _DITHERED = "ibdd-cr-dithered"
-_GRID_STEP_DB = 0.04
+_GRID_STEP_DB, _CURVE_DB = 0.04, 0.2
+_SPLIT_GRID_DB = 7.54, 7.58, 7.62, 7.66, 7.7, 7.74, 7.78
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,7 @@ class Experiment:
     link: Link
     decoders: tuple[str, ...] = ("ibdd-cr",)
     target_ber: float = 1e-6
+    grid: tuple[float, ...] = ()  # instead of a search, for curves with an error floor
     shallow: tuple[str, ...] = ()  # decoders that are only drawn, so that ten times the BER will do
 
 
@@ -33,9 +35,8 @@ def _experiments() -> dict[str, Experiment]:
             replace(exact, modulation=name), ("ibdd", "ibdd-cr"), shallow=("ibdd-sr", "ideal-ibdd")
         )
     for soft in SOFT_ITERATIONS:
-        # With no plain iteration left, a few strong errors stay for ever, so the target is higher.
         found[f"split-{soft}"] = Experiment(
-            Link(soft_iterations=soft, plain_iterations=12 - soft), target_ber=1e-5
+            Link(soft_iterations=soft, plain_iterations=12 - soft), grid=_SPLIT_GRID_DB
         )
     llrs = {"exact": exact, "max-log": Link(), "4-bit": Link(llr_bits=4), "3-bit": Link(llr_bits=3)}
     found |= {f"llrs-{name}": Experiment(link, target_ber=1e-7) for name, link in llrs.items()}
@@ -60,6 +61,10 @@ def run(name: str, folder: Path, full: bool, scheduler: str | None) -> analysis.
         "scheduler": scheduler,
         "command": "tools/reproduce" + " --full" * full,
     }
+    if experiment.grid:
+        return analysis.sweep(
+            experiment.link, experiment.grid, **options | {"max_frames": 100_000 if full else 5000}
+        )
     target_ber = experiment.target_ber if full else 1e-4
     results = analysis.sweep(experiment.link, decoders=experiment.decoders, target_ber=target_ber, **options)
     if experiment.shallow:
@@ -68,8 +73,10 @@ def run(name: str, folder: Path, full: bool, scheduler: str | None) -> analysis.
             experiment.link, decoders=experiment.shallow, target_ber=shallow_ber, **options
         )
     for decoder in experiment.decoders + experiment.shallow:
-        own = [point["ebn0_db"] for point in results.points if point["decoder"] == decoder]
-        steps = range(round(min(own) / _GRID_STEP_DB), round(max(own) / _GRID_STEP_DB))
+        # A point beyond the target would run for hours without an error.
+        reached = [target for target in results.targets if target["decoder"] == decoder][-1]["target_ber"]
+        own = [p["ebn0_db"] for p in results.points if p["decoder"] == decoder and p["ber"] >= reached]
+        steps = range(round(min(*own, max(own) - _CURVE_DB) / _GRID_STEP_DB), round(max(own) / _GRID_STEP_DB))
         grid = [
             step * _GRID_STEP_DB for step in steps if min(abs(step * _GRID_STEP_DB - x) for x in own) > 0.019
         ]

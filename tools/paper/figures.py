@@ -8,13 +8,20 @@ from experiments import CODES, QAMS, SOFT_ITERATIONS
 from feclink import analysis, channels, modem
 from feclink._figures import COLOURS, figure
 from feclink.analysis._plots import draw
+from feclink.fec import DECODERS
 
+_ENOUGH_BAD_FRAMES = 10
 Sweeps = dict[str, analysis.SweepResults]
 
 
 def _only(results: analysis.SweepResults, *decoders: str) -> analysis.SweepResults:
+    """Without the tries that a search cut short."""
     chosen = copy.copy(results)
-    chosen._points = {key: point for key, point in results._points.items() if key[0] in decoders}
+    chosen._points = {
+        key: point
+        for key, point in results._points.items()
+        if key[0] in (decoders or DECODERS) and point.counts.frame_errors >= _ENOUGH_BAD_FRAMES
+    }
     return chosen
 
 
@@ -57,6 +64,7 @@ def _llr_density(path: Path, esn0_db: float = 12.92) -> None:
 
 
 def draw_all(sweeps: Sweeps, folder: Path) -> None:
+    sweeps = {name: _only(results) for name, results in sweeps.items()}
     bpsk, dithered = ([sweeps[f"{kind}-{n}"] for n, _ in CODES] for kind in ("bpsk", "dithered"))
     _panels(
         folder / "thresholds.png", [[_only(results, "ibdd-sr", "ibdd-cr")] for results in bpsk], shannon=False

@@ -149,6 +149,7 @@ def draw(
     ]
     title = ", ".join(t for t, d, s in zip(traits[0], differs, shown, strict=True) if t and s and not d)
     axes.set(yscale="log", xlabel="$E_b/N_0$ (dB)", ylabel="Bit error rate", title=title)
+    axes.locator_params("x", nbins=6, steps=[1, 2, 5, 10])
     lowest = min(point["ber"] or point["ber_interval"][1] for curve in curves for point in curve.points)
     axes.set_ylim(bottom=max(axes.get_ylim()[0], lowest / 10))
     if shannon:
