@@ -72,10 +72,8 @@ def test_dropped_samples_cost_frames_but_no_bit_errors_on_any_placement():
 def test_latency_is_measured_across_the_unframed_stream():
     channel = [modem.Framer(), channels.Impairments(delay=9), *Link().synchronizer()]
     found = Link().flowgraph(frames=30, throttle=meters.Throttle(5e6), channel=channel).run().meters
-    assert (
-        found["latency_ms"]["median"] > 0 and found["missed_deadlines"] is not None
+    assert found["latency_ms"]["median"] > 0 and found["missed_deadlines"] is not None
     assert found["segment"] == 0
-    )
 
 
 @pytest.mark.parametrize("at", [0, 30, 200, 5000, -40, -1])

@@ -1,6 +1,7 @@
 """The link's own figures: its blocks, its modes, and how its cost grows."""
 
 import contextlib
+import functools
 import os
 import subprocess
 import tempfile
@@ -58,6 +59,13 @@ def _three_programs() -> float:
             return feclink("rx", "--in", noisy, "--processes", 1)["info_bps"]
 
 
+def _two_separate_links() -> float:
+    """They share nothing but the machine, so this is all that its second core can add."""
+    arguments = "link", "--duration", 2, "--processes", 1
+    with running(*arguments) as first, running(*arguments) as second:
+        return result_of(first)["info_bps"] + result_of(second)["info_bps"]
+
+
 def _seconds_to_frames(**environment: str) -> float:
     began = time.perf_counter()
     with running("link", stderr=subprocess.PIPE, env=os.environ | environment) as program:
@@ -78,9 +86,11 @@ def _peak_megabytes(*arguments: object) -> float:
 
 
 def _modes() -> Iterator[tuple[str, str]]:
-    one, two = medians(lambda: _rate("--processes", 1), lambda: _rate("--processes", 2), rounds=5)
+    rates = (functools.partial(_rate, "--processes", processes, seconds=2) for processes in (1, 2))
+    one, two, apart = medians(*rates, _two_separate_links, rounds=5)
     yield "One process", megabits(one)
     yield "Two processes", f"{megabits(two)}, {two / one:.2f} times one"
+    yield "Two separate links, summed", f"{megabits(apart)}, {apart / one:.2f} times one"
     yield "Four processes", megabits(_rate("--processes", 4))
     yield "tx, channel and rx over ipc", megabits(*medians(_three_programs))
     locked = feclink("link", "--duration", 3, "--impair", _IMPAIRMENTS)
@@ -149,4 +159,4 @@ def scaling() -> None:
         for name, ebn0_db in points.items()
     ]
     table("By decoder, near BER 1e-6", ("Decoder", "Eb/N0", "16-QAM link"), rows)
-    table("By run length", ("Seconds", "Link"), [(s, megabits(_rate(seconds=s))) for s in (0.1, 1, 10, 30)])
+    table("By run length", ("Seconds", "Link"), [(s, megabits(_rate(seconds=s))) for s in (0.1, 1, 10)])
