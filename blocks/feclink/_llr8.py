@@ -11,7 +11,7 @@ from numba import int8, int32
 
 from feclink._bytes import for_kernel, with_slack
 from feclink._jit import inline, kernel
-from feclink._simd import Lanes, convert, fma, load_before, maximum, minimum, pointer, store, view
+from feclink._simd import Lanes, convert, fma, load_before, maximum, minimum, negative_mask, pointer, store, view
 
 _EDGES = ((1 + np.arange(129) % 16 / 16) * 2.0 ** (np.arange(129) // 16) - 1) / 8
 _CENTRES = (_EDGES[:-1] + _EDGES[1:]) / 2
@@ -26,15 +26,24 @@ def to_codes(llrs: Lanes) -> Lanes:
 
 
 @kernel
-def _compress(llrs: np.ndarray, codes: np.ndarray) -> None:
+def _compress(llrs: np.ndarray, codes: np.ndarray) -> bool:
+    overflows = 0
     for at in range(0, llrs.size, 32):
-        store(pointer(codes), at, to_codes(load_before(pointer(llrs), at, 32, llrs.size)))
+        values = load_before(pointer(llrs), at, 32, llrs.size) + 0  # turns -0 into 0
+        store(pointer(codes), at, to_codes(values))
+        overflows |= negative_mask(view(abs(values), int32) + (1 << 23))  # the largest exponent carries
+    return overflows == 0
+
+
+def compress_checked(llrs: np.ndarray) -> tuple[np.ndarray, bool]:
+    """The codes, and whether every LLR is finite as a float32."""
+    codes = with_slack(llrs.shape, np.int8)
+    with np.errstate(over="ignore"):
+        return codes, _compress(for_kernel(llrs, np.float32).reshape(-1), codes.reshape(-1))
 
 
 def compress(llrs: np.ndarray) -> np.ndarray:
-    codes = with_slack(llrs.shape, np.int8)
-    _compress(for_kernel(llrs, np.float32).reshape(-1), codes.reshape(-1))
-    return codes
+    return compress_checked(llrs)[0]
 
 
 def expand(codes: np.ndarray) -> np.ndarray:

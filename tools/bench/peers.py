@@ -87,14 +87,16 @@ def _gnuradio(what: str) -> float:
 
 
 class _Silence(Block):
+    __module__ = "feclink.benchmark"  # like the mapper's output, this needs no check and no copy
     gives = SYMBOLS.of((16_257,), "complex64")
     _frames = np.zeros((64, 16_257), np.complex64)
 
-    def process(self) -> np.ndarray:
-        return self._frames[: self.batch.count]
+    def process(self) -> np.ndarray | None:
+        return self._frames[: self.batch.count] if self.batch.first < 20_000 else None
 
 
 class _Discard(Block):
+    __module__ = _Silence.__module__
     takes = SYMBOLS
 
     def process(self, symbols: np.ndarray) -> None:
@@ -107,7 +109,7 @@ def _our_hop() -> float:
     with tempfile.TemporaryDirectory() as folder:
         graph = Flowgraph().connect(_Silence(), ZmqSink(f"ipc://{folder}/hop"))
         found = (
-            graph.connect(ZmqSource(f"ipc://{folder}/hop", _Silence.gives), _Discard()).run(duration=3).meters
+            graph.connect(ZmqSource(f"ipc://{folder}/hop", _Silence.gives), _Discard()).run().meters
         )
     return found["frames_received"] * 16_257 / found["seconds"]
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from feclink._bytes import as_bits, for_kernel, pack, unpack, with_slack
 from feclink._errors import InputError, require_choice, require_range
-from feclink._llr8 import compress, threshold_codes
+from feclink._llr8 import compress_checked, threshold_codes
 from feclink._snr import bits_per_symbol
 from feclink.fec._anchor_kernel import decode_with_anchors, new_anchors
 from feclink.fec._design import DITHERED, SOFT_DECODERS, design_table, iteration_split, tuned_table
@@ -101,7 +101,8 @@ class Decoder:
             raise InputError(
                 f"LLRs must be signed real numbers, not {values.dtype}; for bits, give 4.0 - 8.0 * bits"
             )
-        if not np.isfinite(frames).all():
+        codes, is_finite = compress_checked(frames)
+        if not is_finite and not np.isfinite(frames).all():
             where = np.argwhere(~np.isfinite(values))[0].tolist()
             raise InputError(
                 f"LLRs must be finite, but the one at {where} is {values[tuple(where)]}; clip them"
@@ -111,15 +112,14 @@ class Decoder:
             sent = code._frames(as_bits(sent, "the sent words"), code.n, "sent words")
             if len(sent) != len(frames):
                 raise InputError(f"there are {len(sent)} sent words for {len(frames)} frames of LLRs")
-        # Adding zero turns -0.0 into 0.0, so that an erased bit is 0 whatever its sign bit.
-        packed, converged, iterations = self._decode_compact(compress(frames.clip(-100, 100) + 0.0), sent)
+        packed, converged, iterations = self._decode_compact(codes, sent)
         decoding = Decoding(unpack(packed, code.k), converged, iterations)
         return decoding if values.ndim == 3 else Decoding(*(part[0] for part in decoding))
 
     def _require_llr_scale(self, frames: np.ndarray) -> None:
         """If most bits are weaker than `fail`, failed words are inverted, and all ones is a codeword."""
         if self.table and frames.size and (strongest := max(self.table.fail, default=0)):
-            typical = float(np.median(np.abs(frames[0], dtype=float)))
+            typical = float(np.median(np.abs(frames[0, :: 1 + self.code.n // 32], dtype=float)))
             if typical < 2 * strongest and frames.min() < 0:
                 raise InputError(
                     f"the LLRs are too small for {self.name}: their median magnitude is {typical:.2g}. "

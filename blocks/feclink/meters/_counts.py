@@ -56,7 +56,7 @@ class Counts:
 
         Failures range from a few bits to most of the raw errors. Until there are many, assume the latter.
         """
-        raw = self.pre_fec_errors / self.pre_fec_bits if self.pre_fec_errors else 0
+        raw = self.pre_fec_errors / self.pre_fec_bits if self.pre_fec_bits else 0
         unseen = max(raw, _ASSUMED_BURST) * self.bits / self.frames if self.frames else 1
         return max(self.worst_frame, unseen / (1 + self.frame_errors), 1)
 
