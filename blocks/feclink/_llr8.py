@@ -11,7 +11,18 @@ from numba import int8, int32
 
 from feclink._bytes import for_kernel, with_slack
 from feclink._jit import inline, kernel
-from feclink._simd import Lanes, convert, fma, load_before, maximum, minimum, negative_mask, pointer, store, view
+from feclink._simd import (
+    Lanes,
+    convert,
+    fma,
+    load_before,
+    maximum,
+    minimum,
+    negative_mask,
+    pointer,
+    store,
+    view,
+)
 
 _EDGES = ((1 + np.arange(129) % 16 / 16) * 2.0 ** (np.arange(129) // 16) - 1) / 8
 _CENTRES = (_EDGES[:-1] + _EDGES[1:]) / 2

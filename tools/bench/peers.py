@@ -108,9 +108,7 @@ def _our_hop() -> float:
 
     with tempfile.TemporaryDirectory() as folder:
         graph = Flowgraph().connect(_Silence(), ZmqSink(f"ipc://{folder}/hop"))
-        found = (
-            graph.connect(ZmqSource(f"ipc://{folder}/hop", _Silence.gives), _Discard()).run().meters
-        )
+        found = graph.connect(ZmqSource(f"ipc://{folder}/hop", _Silence.gives), _Discard()).run().meters
     return found["frames_received"] * 16_257 / found["seconds"]
 
 

@@ -41,7 +41,13 @@ class Batch:
 
     def part(self, start: int, stop: int) -> "Batch":
         tags = {name: values[start:stop] for name, values in self.tags.items()}
-        return replace(self, first=self.first + start, count=min(stop, self.count) - start, tags=tags)
+        return replace(
+            self,
+            first=self.first + start,
+            count=min(stop, self.count) - start,
+            tags=tags,
+            labels=dict(self.labels),
+        )
 
     def renumbered(self, first: int, count: int, **tags: np.ndarray) -> "Batch":
         return replace(self, first=first, count=count, tags=tags, labels=dict(self.labels))

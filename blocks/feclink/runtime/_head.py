@@ -7,7 +7,7 @@ from typing import Any
 
 from feclink.runtime._block import Batch
 from feclink.runtime._hop import Streams
-from feclink.runtime._placement import batch_frames
+from feclink.runtime._placement import Stage, source_batch_frames
 from feclink.runtime._plan import Step
 from feclink.runtime._signals import Signals
 from feclink.runtime._stage import RunError, StageRunner, blamed_on
@@ -59,8 +59,8 @@ class Head:
                 first = max(first, step.block._resume_at())
         return max(source.block._seek(first) for source in stage.sources)
 
-    def batches(self, stage: StageRunner) -> Iterator[tuple[Batch, Streams]]:
-        first, size, largest = self._first_frame(stage), 1, batch_frames(self._chain)
+    def batches(self, stage: StageRunner, placed: Stage) -> Iterator[tuple[Batch, Streams]]:
+        first, size, largest = self._first_frame(stage), 1, source_batch_frames(self._chain, placed)
         labels: dict[str, Any] = {}
         while not self._should_end():
             epoch, changes = self._live.current

@@ -64,8 +64,8 @@ class Outlet:
         waiting = list(self._unacknowledged.values())
         return min(1, sum(waiting) / (WINDOW * len(waiting)))
 
-    def send(self, batch: Batch, streams: Streams, sequence: int | None) -> None:
-        """A replica passes on the `sequence` that it received; any other stage gives None."""
+    def send(self, batch: Batch, streams: Streams, sequence: int | None = None, more: bool = False) -> None:
+        """A replica passes on the `sequence` that it received, and says if `more` of it follows."""
         self._collect(0)
         while min(self._unacknowledged.values()) >= WINDOW:
             self._collect(_POLL_MS)
@@ -73,7 +73,7 @@ class Outlet:
         turn = self._sequence % len(sockets)
         socket = min(sockets[turn:] + sockets[:turn], key=self._unacknowledged.__getitem__)
         arrays = [np.ascontiguousarray(streams[name]) for name in self._hop.streams if batch.count]
-        self._send(socket, "frames", batch, self._sequence if sequence is None else sequence, arrays)
+        self._send(socket, "frames", batch, self._sequence if sequence is None else sequence, arrays, more)
         self._sequence += 1
 
     def end(self, batch: Batch) -> None:
@@ -81,8 +81,10 @@ class Outlet:
             self._send(socket, "end", batch, _wire.MAX_FRAME_NUMBER, [])
         self.drain()
 
-    def _send(self, socket: zmq.Socket, kind: str, batch: Batch, sequence: int, arrays: list) -> None:
-        live = {"sequence": sequence, "epoch": batch.epoch, "changes": batch.changes}
+    def _send(
+        self, socket: zmq.Socket, kind: str, batch: Batch, sequence: int, arrays: list, more: bool = False
+    ) -> None:
+        live = {"sequence": sequence, "more": more, "epoch": batch.epoch, "changes": batch.changes}
         parts = [_wire.pack_header(kind, **_wire.batch_fields(batch), **live), *arrays]
         while not socket.poll(_POLL_MS, zmq.POLLOUT):  # a dead worker's socket would block for ever
             self._signals.check()
@@ -124,7 +126,7 @@ class Inlet:
                 self.end = batch
                 return
             socket.send(b"", zmq.NOBLOCK)
-            expected = header["sequence"] + 1
+            expected = header["sequence"] + (not header["more"])
             ports = zip(self._hop.streams.items(), parts, strict=False)
             streams = {
                 name: _wire.read_frames(part.buffer, port, batch.count) for (name, port), part in ports

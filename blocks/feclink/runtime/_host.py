@@ -1,6 +1,5 @@
 """The stages that run in one process, each in its own thread."""
 
-import functools
 import threading
 import time
 import traceback
@@ -14,7 +13,7 @@ import zmq
 from feclink.runtime._block import Batch
 from feclink.runtime._head import Head
 from feclink.runtime._hop import Inlet, Outlet, Streams
-from feclink.runtime._placement import Stage
+from feclink.runtime._placement import Stage, batch_frames
 from feclink.runtime._signals import Aborted, Signals
 from feclink.runtime._stage import RunError, StageRunner, blamed_on
 
@@ -100,18 +99,24 @@ class Host:
 
     def _run(self, index: int, feed: Head | Inlet) -> None:
         runner, outlet = self.runners[index], self._outlets.get(index)
-        replicated = len(self._stages[index].processes) > 1
+        stage = self._stages[index]
 
-        def emit(batch: Batch, streams: Streams, sequence: int | None = None) -> None:
-            if outlet and (batch.count or replicated):
-                outlet.send(batch, streams, sequence if replicated else None)
+        def emit(batch: Batch, streams: Streams) -> None:
+            if outlet and batch.count:
+                outlet.send(batch, streams)
 
         if isinstance(feed, Head):
-            for batch, streams in feed.batches(runner):
+            for batch, streams in feed.batches(runner, stage):
                 runner.push(batch, streams, emit)
-        else:
+        elif outlet and len(stage.processes) > 1:
+            size = batch_frames(stage.steps)
             for batch, streams, sequence in feed:
-                runner.push(batch, streams, functools.partial(emit, sequence=sequence))
+                pieces = runner.in_pieces(batch, streams, size)
+                for number, piece in enumerate(pieces, 1):
+                    outlet.send(*piece, sequence, more=number < len(pieces))
+        else:
+            for batch, streams, _ in feed:
+                runner.push(batch, streams, emit)
         end = runner.finish(feed.end, emit)
         if outlet:
             outlet.end(end)

@@ -10,6 +10,7 @@ from feclink.runtime._ports import Port, frame_bytes
 
 _BATCH_BYTES = 4 << 20  # of a chain's widest stream: larger batches save no more calls, and leave the cache
 _BATCH_FRAMES = 1024
+_BATCHES_PER_MESSAGE = 4
 
 
 @dataclass
@@ -32,9 +33,16 @@ class Stage:
     outlet: Hop | None = None
 
 
-def batch_frames(chain: list[Step]) -> int:
-    widest = max(frame_bytes(step.output) for step in chain if step.output)
+def batch_frames(steps: list[Step]) -> int:
+    widest = max(frame_bytes(step.output) for step in steps if step.output)
     return max(1, min(_BATCH_BYTES // max(widest, 1), _BATCH_FRAMES))
+
+
+def source_batch_frames(chain: list[Step], head: Stage) -> int:
+    """Each message wakes two threads, so replicas are sent several batches at once, and cut them up."""
+    if head.outlet and len(head.outlet.receivers) > 1:
+        return min(batch_frames(head.steps), _BATCHES_PER_MESSAGE * batch_frames(chain))
+    return batch_frames(chain)
 
 
 def _replicable(step: Step) -> bool:

@@ -137,6 +137,22 @@ class StageRunner:
                 batch = batch if len(output) else batch.part(0, 0)
         emit(batch, streams)
 
+    def in_pieces(self, batch: Batch, streams: Streams, size: int) -> list[tuple[Batch, Streams]]:
+        """Process `size` frames at a time, so that they stay in the cache, and join the results if they fit."""
+        pieces: list[tuple[Batch, Streams]] = []
+        for start in range(0, batch.count, size):
+            part = {name: frames[start : start + size] for name, frames in streams.items()}
+            self.push(batch.part(start, start + size), part, lambda *piece: pieces.append(piece))
+        first, outputs = pieces[0]
+        if len(pieces) == 1 or not all(
+            own.count and own.labels == first.labels and own.tags.keys() == first.tags.keys()
+            for own, _ in pieces
+        ):
+            return pieces
+        tags = {name: np.concatenate([own.tags[name] for own, _ in pieces]) for name in first.tags}
+        joined = {name: np.concatenate([own[name] for _, own in pieces]) for name in outputs}
+        return [(first.renumbered(first.first, batch.count, **tags), joined)]
+
     def finish(self, end: Batch, emit: Emit) -> Batch:
         """End each block in turn, and give the end as the next stage must see it."""
         for index, runner in enumerate(self.runners):
