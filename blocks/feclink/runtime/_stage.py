@@ -138,7 +138,7 @@ class StageRunner:
         emit(batch, streams)
 
     def in_pieces(self, batch: Batch, streams: Streams, size: int) -> list[tuple[Batch, Streams]]:
-        """Process `size` frames at a time, so that they stay in the cache, and join the results if they fit."""
+        """Process `size` frames at a time, which stay in the cache, and join the results if they fit."""
         pieces: list[tuple[Batch, Streams]] = []
         for start in range(0, batch.count, size):
             part = {name: frames[start : start + size] for name, frames in streams.items()}
