@@ -20,6 +20,7 @@ from feclink.fec._product import ProductCode
 from feclink.fec._table import MAX_ITERATIONS, CombiningTable
 
 DECODERS = ("ibdd-cr", DITHERED, "ibdd-sr", "ibdd", "ideal-ibdd", "anchor", "ibdd-cr-extrinsic")
+_HOPELESS_LLR = 1.3  # true LLRs with this median magnitude have a raw BER over 20%
 _thread = threading.local()
 
 
@@ -120,7 +121,7 @@ class Decoder:
         """If most bits are weaker than `fail`, failed words are inverted, and all ones is a codeword."""
         if self.table and frames.size and (strongest := max(self.table.fail, default=0)):
             typical = float(np.median(np.abs(frames[0, :: 1 + self.code.n // 32], dtype=float)))
-            if typical < 2 * strongest and frames.min() < 0:
+            if typical < min(2 * strongest, _HOPELESS_LLR) and frames.min() < 0:
                 raise InputError(
                     f"the LLRs are too small for {self.name}: their median magnitude is {typical:.2g}. "
                     "Scale them to ln P(0)/P(1), which for BPSK is 2 y / variance, or choose ibdd"
