@@ -1,4 +1,4 @@
-"""Measure feclink beside its peers, in one run of about six minutes. Keep the machine otherwise idle."""
+"""Measure feclink beside its peers, in one run of about eight minutes. Keep the machine otherwise idle."""
 
 import argparse
 import os
