@@ -61,6 +61,32 @@ def test_a_killed_sweep_resumes_with_the_same_counts_and_leaves_no_worker(local,
     assert out.read_bytes() == before
 
 
+def test_points_are_listed_in_the_order_asked_whichever_was_saved_first(tmp_path):
+    options = {"max_frames": 5, "processes": 1, "out": tmp_path / "ber.json"}
+    analysis.sweep(LINK, [4.2], decoders=["anchor", "ibdd-sr"], **options)
+    results = analysis.sweep(LINK, [4.2], decoders=["ibdd-cr", "ibdd-sr"], **options)
+    assert [point["decoder"] for point in results.points] == ["anchor", "ibdd-cr", "ibdd-sr"]
+
+
+def test_a_search_that_is_stopped_again_and_again_ends_as_an_unbroken_one(tmp_path):
+    options = {"decoders": ["ibdd"], "target_ber": 3e-4, "min_frame_errors": 20, "processes": 1}
+    out, resumed, stops = tmp_path / "ber.json", None, 0
+
+    def stop_at_new_counts(point, share):
+        if point["frames"] > saved.get(point["ebn0_db"], 0):
+            raise KeyboardInterrupt
+
+    while not resumed:
+        saved = {p["ebn0_db"]: p["frames"] for p in analysis.SweepResults.load(out).points} if stops else {}
+        try:
+            resumed = analysis.sweep(LINK, **options, out=out, progress=stop_at_new_counts)
+        except KeyboardInterrupt:
+            stops += 1
+    unbroken = analysis.sweep(LINK, **options)
+    assert stops > 10 and all_counts(resumed.points) == all_counts(unbroken.points)
+    assert resumed.targets == unbroken.targets
+
+
 def test_a_dask_cluster_that_loses_a_worker_gives_the_local_counts(local, tmp_path):
     import distributed
     import psutil

@@ -41,9 +41,18 @@ class SweepResults:
         self._points: dict[tuple[str, float], Point] = {}
         self._tables: dict[str, Any] = {}  # by decoder: a release may ship better ones, which must not mix
         self._commands: list[str] = []
+        self._decoders: list[str] = []  # in the order in which their points are listed
+        self._tries: list[tuple[str, float, float]] = []  # decoder, Eb/N0 and target BER, chosen by a search
 
     def _point(self, decoder: str, ebn0_db: float) -> Point:
+        if decoder not in self._decoders:
+            self._decoders.append(decoder)
         return self._points.setdefault((decoder, ebn0_db), Point(decoder, ebn0_db))
+
+    def _list_in_order(self, decoders: list[str]) -> None:
+        """A killed sweep may have saved only its later decoders. Those not named keep their places."""
+        named, known = iter(decoders), dict.fromkeys([*self._decoders, *decoders])
+        self._decoders = [next(named) if name in decoders else name for name in known]
 
     @property
     def _rate(self) -> float:
@@ -63,18 +72,16 @@ class SweepResults:
 
     @property
     def points(self) -> list[dict[str, Any]]:
-        decoders = [decoder for decoder, _ in self._points]
-        ordered = sorted(
-            self._points.values(), key=lambda point: (decoders.index(point.decoder), point.ebn0_db)
-        )
+        ordered = sorted(self._points.values(), key=lambda p: (self._decoders.index(p.decoder), p.ebn0_db))
         return [self._describe(point) for point in ordered if point.counts.frames]
 
     def _fields(self) -> dict[str, Any]:
         provenance = {"feclink": __version__, "commands": self._commands, "settings": self.settings}
-        return provenance | {"points": self.points, "targets": self.targets, "tables": self._tables}
+        return provenance | {"points": self.points, "targets": self.targets}
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
-        save_document(require_writable(path, overwrite), "sweep", VERSION, self._fields())
+        to_resume = {"tables": self._tables, "tries": self._tries}
+        save_document(require_writable(path, overwrite), "sweep", VERSION, self._fields() | to_resume)
 
     @classmethod
     def load(cls, path: str | Path) -> "SweepResults":
@@ -84,6 +91,10 @@ class SweepResults:
             results._commands, results._tables = list(document["commands"]), dict(document["tables"])
             results.targets = [
                 {"target_ber": float(target["target_ber"]), **target} for target in document["targets"]
+            ]
+            results._tries = [
+                (str(decoder), check_snr("ebn0_db", ebn0_db), float(target_ber))
+                for decoder, ebn0_db, target_ber in document.get("tries", [])
             ]
             for entry in document["points"]:
                 for name in COUNT_NAMES:

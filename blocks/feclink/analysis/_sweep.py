@@ -61,6 +61,11 @@ class _Sweep:
         if all(job.point is not point for job in self.jobs):
             self.jobs.append(_Job(replace(link, ebn0_db=ebn0_db), point, point.counts.frames))
 
+    def add_try(self, link: Link, ebn0_db: float, target_ber: float) -> None:
+        if all(point.ebn0_db != ebn0_db for point in self.points_of(link)):
+            self.add(link, ebn0_db)
+            self._tries.append((self.jobs[-1].point, target_ber))
+
     def share_done(self, point: Point) -> float:
         for tried, target_ber in self._tries:
             if tried is point:
@@ -89,8 +94,8 @@ class _Sweep:
                     ebn0_db = round(threshold(link.product_code, link.modulation, analysed, iterations=12), 2)
                 if ebn0_db is None:
                     break
-                self.add(link, ebn0_db)
-                self._tries.append((self.jobs[-1].point, target_ber))
+                self.add_try(link, ebn0_db, target_ber)
+                self.results._tries.append((link.decoder, ebn0_db, target_ber))
 
     def next_chunk(self) -> tuple[_Job, int, int] | None:
         """Prefer the point that is least likely to be finished by its chunks under way."""
@@ -198,12 +203,16 @@ def sweep(
     links = link._with_decoders(decoders)
     path = None if out is None else require_writable(out, overwrite=True)
     results = _resumed(path, links, link)
+    results._list_in_order([each.decoder for each in links])
     if command and command not in results._commands:
         results._commands.append(command)
     state, saved_at = _Sweep(results, links, min_frame_errors, max_frames), 0.0
     for each in links:
         for value in grid:
             state.add(each, value)
+        for decoder, value, sought in results._tries:  # chosen anew from fuller counts, they might differ
+            if (decoder, sought) == (each.decoder, target_ber):
+                state.add_try(each, value, sought)
         simulate(replace(each, ebn0_db=50), 0, 1)  # compile once here, not once in each worker
 
     def on_chunk(point: Point) -> None:

@@ -13,7 +13,7 @@ from feclink._cores import usable_cores
 from feclink._errors import FeclinkError, require_range
 from feclink._link import Link
 from feclink._version import __version__
-from feclink.meters._counts import COUNT_NAMES, Counts
+from feclink.meters._counts import Counts
 
 _CONNECT_SECONDS = 10
 
@@ -28,9 +28,7 @@ def simulate(link: Link, first: int, frames: int, version: str = __version__) ->
     if version != __version__:
         raise FeclinkError(f"a worker has feclink {__version__}, and the sweep {version}; install the same")
     report = link.run(frames, first_frame=first)
-    return Counts(**{name: getattr(report, name) for name in COUNT_NAMES}), report.bits / (
-        report.info_bps or 1e99
-    )
+    return report, report.bits / report.info_bps if report.info_bps else 0
 
 
 def _follow_parent(parent: int) -> None:

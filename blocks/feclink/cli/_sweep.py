@@ -136,7 +136,7 @@ def sweep(
             )
             raise
     if json:
-        print_json({key: value for key, value in results._fields().items() if key != "tables"})
+        print_json(results._fields())
     else:
         print(f"{'Decoder':<18}{'Eb/N0':>7}{'Frames':>12}{'Bad':>8}{'Raw BER':>11}{'BER':>11}")
         for p in results.points:

@@ -11,7 +11,6 @@ import numpy as np
 from feclink import fec, meters, modem
 from feclink._errors import InputError, require_range
 from feclink._link import Link
-from feclink.meters._counts import COUNT_NAMES, Counts
 from feclink.runtime._block import Block
 from feclink.runtime._ports import BITS, LLRS
 from feclink.testbed._alignment import MIN_SYMBOLS, Aligned, align, drift_db, offset_db, on_grid, one_period
@@ -177,8 +176,7 @@ def _decode(link: Link, llrs: np.ndarray, frames: int, processes: int) -> dict[s
     source = meters.BitSource(code.k, seed=link.seed, frames=frames)
     channel = [source, fec.ProductEncoder(code), modem.Interleaver(), _Replay(llrs, link)]
     report = link.flowgraph(channel=channel, sink=sink).run(processes)[sink]
-    counts = Counts(**{name: getattr(report, name) for name in COUNT_NAMES})
-    return counts.rates(independent_share=min(1, len(llrs) / counts.pre_fec_bits))
+    return report.rates(independent_share=min(1, len(llrs) / report.pre_fec_bits))
 
 
 def evaluate(
