@@ -7,11 +7,13 @@ import numpy as np
 
 from feclink._errors import InputError
 from feclink._jit import inline
-from feclink._simd import load, store, transpose_tile
+from feclink._simd import as_integer, load_before, pointer, transpose_tile
 
 
 def for_kernel(array: np.ndarray, dtype: Any = None) -> np.ndarray:
     """Contiguous, aligned and writable, copying only if need be. Others would compile a new kernel."""
+    if type(array) is np.ndarray and array.flags.carray and (dtype is None or array.dtype == dtype):
+        return array  # np.require takes ten times as long to find that out
     return np.require(array, dtype, ["C", "A", "W"])
 
 
@@ -56,17 +58,17 @@ def with_slack(shape: tuple[int, ...], dtype: type) -> np.ndarray:
 
 
 @inline
-def copy_row(target: np.ndarray, to: int, source: np.ndarray, start: int, count: int) -> None:
-    """Copy bytes between pointers and touch none beyond them: the last vector overlaps instead."""
-    if count < 32:
-        for index in range(count):
-            target[to + index] = source[start + index]
-        return
-    done = 0
-    while done < count:
-        at = min(done, count - 32)
-        store(target, to + at, load(source, start + at, 32))
-        done += 32
+def low_bits(count: int) -> int:
+    """A mask of the lowest `count` of 64 bits, for any count."""
+    return -1 if count >= 64 else (1 << max(count, 0)) - 1
+
+
+@inline
+def limb_of(packed: np.ndarray, row: int, limb: int) -> int:
+    """Bits 64 limb to 64 limb + 63 of a row of a packed matrix; zeros past the row's end."""
+    size = packed.shape[1]
+    eight = load_before(pointer(packed), min(row * size + 8 * limb, packed.size), 8, packed.size)
+    return as_integer(eight) & low_bits(8 * size - 64 * limb)
 
 
 @inline

@@ -202,10 +202,21 @@ def negative_mask(_: Any, vector: Any) -> Lowering:
 
 
 @intrinsic
-def spread_bits(_: Any, bits: Any) -> Lowering:
-    """The 64 bits of an integer as 64 bytes of 0 or 1, lowest bit first."""
-    result, flags = _Vector(types.uint8, 64), ir.VectorType(ir.IntType(1), 64)
-    return result(types.int64), lambda c, b, s, args: b.zext(b.bitcast(args[0], flags), result.ir)
+def where_bits(_: Any, bits: Any, value: Any) -> Lowering:
+    """64 lanes: `value` where the integer has a bit set, lowest bit first, and else zero."""
+    result, flags = _Vector(value, 64), ir.VectorType(ir.IntType(1), 64)
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        repeated = _operands(context, builder, result(value), args[1:])[0]
+        return builder.select(builder.bitcast(args[0], flags), repeated, result.ir(None))
+
+    return result(types.int64, value), lower
+
+
+@intrinsic
+def as_integer(_: Any, vector: Any) -> Lowering:
+    """A vector of 64 bits in all, as one integer."""
+    return types.int64(vector), lambda c, builder, s, args: builder.bitcast(args[0], _I64)
 
 
 @intrinsic(prefer_literal=True)

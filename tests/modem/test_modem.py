@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from feclink import InputError, analysis, channels, fec, modem
+from feclink import InputError, analysis, channels, fec, meters, modem
 from feclink._llr8 import GRID, compress, expand
 from feclink.modem import Constellation, Quantizer
 from feclink.modem._interleaving import Permutation
@@ -74,6 +74,23 @@ def test_tuned_interleaver_is_the_plain_permutation_and_is_undone(shape):
     assert (forward.apply(frames).reshape(3, -1) == frames.reshape(3, -1)[:, forward.order]).all()
     assert (back.apply(forward.apply(frames)) == frames).all()
     assert (back.apply(forward.apply(frames).astype(np.float32)) == frames).all()
+
+
+@pytest.mark.parametrize(
+    "shape", [(n, n) for n in (1, 7, 63, 64, 65, 150, 255, 256, 511, 1024)] + [(5, 9), (100,)]
+)
+def test_the_interleaver_of_packed_bits_is_the_same_permutation(shape):
+    bits = np.random.default_rng(0).integers(0, 2, (3, *shape), np.uint8)
+    expected = bits.reshape(3, -1)[:, Permutation(shape, 5).order]
+    assert (modem.Interleaver(5)(bits).reshape(3, -1) == expected).all()
+
+
+@pytest.mark.parametrize("shape", [(7, 7), (64, 64), (150, 150), (255, 255), (2, 3, 70), (1000,)])
+def test_the_pre_fec_meter_counts_wrong_signs(shape):
+    random, meter = np.random.default_rng(0), meters.PreFecMeter()
+    bits, llrs = random.integers(0, 2, (3, *shape), np.uint8), random.normal(size=(3, *shape))
+    meter(llrs, bits)
+    assert (meter.batch.tags["pre_fec_errors"] == ((llrs < 0) != bits).reshape(3, -1).sum(axis=1)).all()
 
 
 def test_each_interleaved_row_holds_one_bit_of_every_word():

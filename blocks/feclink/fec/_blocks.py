@@ -26,7 +26,7 @@ class ProductEncoder(Block):
     def __init__(self, code: ProductCode) -> None:
         self.code = code
         self.takes = compactly(BITS.of((code.k, code.k)))
-        self.gives = BITS.of((code.n, code.n), **code_notes(code))
+        self.gives = compactly(BITS.of((code.n, code.n), **code_notes(code)))
 
     def process(self, messages: np.ndarray) -> np.ndarray:
         return self.code._encode_packed(messages)
@@ -54,7 +54,7 @@ class ProductDecoder(Block):
         separate_columns: bool = False,
     ) -> None:
         self.code, self._modulation, self._tables = code, modulation, {decoder: table}
-        self.takes = compactly(LLRS.of((code.n, code.n))), BITS.of((code.n, code.n))
+        self.takes = compactly(LLRS.of((code.n, code.n))), compactly(BITS.of((code.n, code.n)))
         self.gives = compactly(BITS.of((code.k, code.k)))
         self._options: dict[str, Any] = {
             "soft_iterations": soft_iterations,

@@ -110,7 +110,7 @@ class Decoder:
             )
         self._require_llr_scale(frames)
         if sent is not None:
-            sent = code._frames(as_bits(sent, "the sent words"), code.n, "sent words")
+            sent = pack(code._frames(as_bits(sent, "the sent words"), code.n, "sent words"))
             if len(sent) != len(frames):
                 raise InputError(f"there are {len(sent)} sent words for {len(frames)} frames of LLRs")
         packed, converged, iterations = self._decode_compact(codes, sent)
@@ -128,7 +128,7 @@ class Decoder:
                 )
 
     def _decode_compact(self, llrs: np.ndarray, sent: np.ndarray | None = None) -> Decoding:
-        """One-byte LLRs in, packed bits out."""
+        """One-byte LLRs and packed words in, packed bits out."""
         code, halves = self.code, 2 * self.iterations
         shared = code.component._locator, _workspace(code)
         messages = with_slack((len(llrs), code.k, -(-code.k // 8)), np.uint8)
@@ -137,8 +137,7 @@ class Decoder:
         if self.name == "ideal-ibdd":
             if sent is None:
                 raise InputError("ideal-ibdd looks at the sent words; give them, or choose another decoder")
-            decode_ideally(*shared, halves, llrs ^ -sent.view(np.int8), messages, outcomes)
-            messages ^= pack(sent[:, : code.k, : code.k])
+            decode_ideally(*shared, halves, llrs, for_kernel(sent), messages, outcomes)
         elif self.name == "anchor":
             decode_with_anchors(*shared, new_anchors(code.n), halves, llrs, messages, outcomes)
         else:

@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feclink._bytes import aligned, transpose
+from feclink._bytes import aligned, low_bits, transpose
 from feclink._jit import constant, inline, subroutine
-from feclink._simd import load, load_before, minimum, negative_mask, pointer, store
+from feclink._simd import filled, load, load_before, minimum, negative_mask, pointer, store, where_bits
 from feclink.fec._locator import SLOTS, Locator, new_scratch
 
 NEVER = 127
@@ -30,7 +30,7 @@ class FrameState(NamedTuple):
     tabulated: tuple[int, ...]  # 1 if the table of patterns alone says whether a word decodes
     cells: np.ndarray  # (side, word, bit)
     syndromes: np.ndarray  # (side, word)
-    signs: np.ndarray  # (side, word, limb): the channel's decisions
+    signs: np.ndarray  # (side, word, limb): the channel's decisions; only ideal iBDD fills side 1
     sign_bytes: np.ndarray  # the same memory
     padding: np.ndarray  # (bit,): NEVER past the word's end, else 0
     lists: np.ndarray  # (3, word): decoded words, their locators, and failed words
@@ -60,32 +60,39 @@ def new_state(code: Locator) -> FrameState:
     )
 
 
+@inline
+def _compute_syndromes(code: Locator, state: FrameState) -> None:
+    """A row's is looked up byte by byte. The columns' are summed 64 at a time, from the same signs."""
+    limbs, signs, sign_bytes = len(state.limbs), pointer(state.signs), pointer(state.sign_bytes)
+    of_rows, of_columns = pointer(state.syndromes[0]), pointer(state.syndromes[1])
+    for row in range(code.n):
+        syndrome = 0
+        for byte in range(8 * limbs):
+            syndrome ^= pointer(code.syndrome_of_byte)[256 * byte + sign_bytes[8 * limbs * row + byte]]
+        of_rows[row] = syndrome
+    for limb in range(limbs):
+        syndromes = filled(load(of_columns, 0, 64), 0)
+        for row in range(code.n):
+            syndromes ^= where_bits(signs[row * limbs + limb], pointer(code.syndrome_of_bit)[row])
+        store(of_columns, 64 * limb, syndromes)
+
+
 @subroutine
 def load_frame(code: Locator, state: FrameState, llrs: np.ndarray) -> None:
     """Take in (n, n) one-byte LLRs: magnitudes, hard decisions and syndromes."""
     n, limbs, shift = code.n, len(state.limbs), len(state.shift)
-    size, cells, signs = 64 * limbs, pointer(state.cells), pointer(state.signs)
+    cells, signs = pointer(state.cells), pointer(state.signs)
     for row in range(n):
         for limb in range(limbs):
             codes = load_before(pointer(llrs), row * n + 64 * limb, 64, n * n)
-            store(cells, (row << shift) + 64 * limb, codes)
-    transpose(cells, size << shift, cells, 0, n, 1 << shift)
-    for side in range(2):
-        for word in range(size * side, size * side + n):
-            for limb in range(limbs):
-                codes = load(cells, (word << shift) + 64 * limb, 64)
-                signs[word * limbs + limb] = negative_mask(codes)
-                magnitudes = minimum(codes ^ (codes >> 7), NEVER - 1)
-                if limb == limbs - 1:
-                    magnitudes |= load(pointer(state.padding), 64 * limb, 64)
-                store(cells, (word << shift) + 64 * limb, magnitudes)
-    table, sign_bytes = pointer(code.syndrome_of_byte), pointer(state.sign_bytes)
-    for side in range(2):
-        for word in range(size * side, size * side + n):
-            syndrome = 0
-            for byte in range(8 * limbs):
-                syndrome ^= table[256 * byte + sign_bytes[8 * limbs * word + byte]]
-            pointer(state.syndromes)[word] = syndrome
+            negative, magnitudes = negative_mask(codes), minimum(codes ^ (codes >> 7), NEVER - 1)
+            if limb == limbs - 1:
+                negative &= low_bits(n - 64 * limb)
+                magnitudes |= load(pointer(state.padding), 64 * limb, 64)
+            signs[row * limbs + limb] = negative
+            store(cells, (row << shift) + 64 * limb, magnitudes)
+    transpose(cells, 64 * limbs << shift, cells, 0, n, 1 << shift)
+    _compute_syndromes(code, state)
 
 
 @inline

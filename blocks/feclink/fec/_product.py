@@ -4,10 +4,10 @@ import functools
 
 import numpy as np
 
-from feclink._bytes import as_bits, copy_row, pack, with_slack
+from feclink._bytes import as_bits, limb_of, pack, unpack, with_slack
 from feclink._errors import InputError
 from feclink._jit import constant, kernel
-from feclink._simd import load, pointer, spread_bits, store
+from feclink._simd import load, pointer, store
 from feclink.fec._bch import BchCode
 from feclink.fec._locator import byte_tables
 
@@ -28,8 +28,8 @@ def _encode(
     zeros = load(packed, n * limbs, width)
     for frame in range(len(messages)):
         for row in range(k):
-            store(packed, row * limbs, zeros)
-            copy_row(pointer(row_bytes), 8 * limbs * row, pointer(messages[frame, row]), 0, messages.shape[2])
+            for limb in range(limbs):
+                packed[row * limbs + limb] = limb_of(messages[frame], row, limb)
         for row in range(k):
             parity, source = 0, pointer(row_bytes[row])
             for byte in range(8 * limbs):
@@ -43,8 +43,7 @@ def _encode(
                 total ^= load(packed, sources[tap], width)
             store(packed, row * limbs, total)
         for row in range(n):
-            for limb in range(limbs):
-                store(output, (frame * n + row) * n + 64 * limb, spread_bits(packed[row * limbs + limb]))
+            store(output, (frame * n + row) * words.shape[2], load(packed, row * limbs, width))
 
 
 class ProductCode:
@@ -61,7 +60,7 @@ class ProductCode:
     def encode(self, messages: np.ndarray) -> np.ndarray:
         """(frames, k, k) bits -> (frames, n, n) bits; one (k, k) frame gives one (n, n) word."""
         bits = as_bits(messages, "message bits")
-        words = self._encode_packed(pack(self._frames(bits, self.k, "message bits")))
+        words = unpack(self._encode_packed(pack(self._frames(bits, self.k, "message bits"))), self.n)
         return words if bits.ndim == 3 else words[0]
 
     def _frames(self, values: np.ndarray, size: int, what: str) -> np.ndarray:
@@ -83,7 +82,7 @@ class ProductCode:
 
     def _encode_packed(self, messages: np.ndarray) -> np.ndarray:
         limbs = -(-self.n // 64)
-        words = with_slack((len(messages), self.n, self.n), np.uint8)
+        words = with_slack((len(messages), self.n, -(-self.n // 8)), np.uint8)
         rows = np.zeros((self.n + 1, limbs), np.int64)
         _encode(messages, words, *self._tables, rows, rows.view(np.uint8), constant(limbs))
         return words

@@ -12,7 +12,7 @@ from feclink._errors import InputError
 from feclink._random import check_seed
 from feclink.meters._counts import Counts
 from feclink.meters._latency import Latencies
-from feclink.meters._payload import packed_errors, payload
+from feclink.meters._payload import payload, payload_errors
 from feclink.meters._text import bit_rate, error_rate
 from feclink.runtime._block import Batch, Block
 from feclink.runtime._ports import BITS, Port, compactly
@@ -99,7 +99,8 @@ class BerSink(Block):
         self._lock = threading.Lock()
 
     def _warm_up(self) -> None:
-        packed_errors(*[payload(self._inputs[0].shape or (), self._seed, 0, 1)] * 2)
+        shape = self._inputs[0].shape or ()
+        payload_errors(shape, self._seed, 0, payload(shape, self._seed, 0, 1))
 
     def _count_gap(self, batch: Batch) -> None:
         """Numbers that go back belong to a restarted sender, or to a waveform played in a loop."""
@@ -110,7 +111,7 @@ class BerSink(Block):
 
     def process(self, bits: np.ndarray) -> None:
         batch, port, now = self.batch, self._inputs[0], self._signals.clock()
-        errors = packed_errors(bits, payload(port.shape or (), self._seed, batch.first, len(bits)))
+        errors = payload_errors(port.shape or (), self._seed, batch.first, bits)
         counts = Counts.of(errors, port.size, batch.tags, port.notes.get("pre_fec_bits", 0))
         with self._lock:
             segment = self._segment

@@ -3,45 +3,61 @@
 import math
 
 import numpy as np
-from numba import int8, int64
+from numba import int64
 
-from feclink._bytes import for_kernel, with_slack
-from feclink._jit import kernel
+from feclink._bytes import for_kernel, limb_of, low_bits, with_slack
+from feclink._jit import inline, kernel
 from feclink._random import PAYLOAD, frame_key, splitmix
 from feclink._simd import count_ones, load_before, negative_mask, pointer, view
 
 
+def _scratch(shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray, int]:
+    """One frame as 64-bit words and as packed rows, and the mask of a row's last byte."""
+    rows, row_bytes = math.prod(shape[:-1]), -(-shape[-1] // 8)
+    words = np.empty(-(-rows * row_bytes // 8), np.int64)
+    return words, np.ndarray((rows, row_bytes), np.uint8, words.data), 255 >> (-shape[-1] % 8)
+
+
+@inline
+def _draw(seed: int, frame: int, words: np.ndarray, rows: np.ndarray, last: int) -> None:
+    key = frame_key(seed, PAYLOAD, frame)
+    for index in range(len(words)):
+        words[index] = splitmix(key, index)
+    for end in range(rows.shape[1] - 1, rows.size, rows.shape[1]):
+        pointer(rows)[end] &= last
+
+
 @kernel
-def _fill(
-    seed: int, first: int, frames: np.ndarray, words: np.ndarray, word_bytes: np.ndarray, last: int
-) -> None:
-    size, row_bytes = frames.shape[1] * frames.shape[2], frames.shape[2]
+def _fill(seed: int, first: int, frames: np.ndarray, words: np.ndarray, rows: np.ndarray, last: int) -> None:
     for frame in range(len(frames)):
-        key, target = frame_key(seed, PAYLOAD, first + frame), pointer(frames[frame])
-        for index in range(len(words)):
-            words[index] = splitmix(key, index)
-        for end in range(row_bytes - 1, size, row_bytes):
-            pointer(word_bytes)[end] &= last
-        for index in range(size):
-            target[index] = pointer(word_bytes)[index]
+        _draw(seed, first + frame, words, rows, last)
+        source, target = pointer(rows), pointer(frames[frame])
+        for index in range(rows.size):
+            target[index] = source[index]
 
 
 def payload(shape: tuple[int, ...], seed: int, first: int, count: int) -> np.ndarray:
     """Packed random bits for `count` frames of `shape`, numbered from `first`."""
-    rows, row_bytes = math.prod(shape[:-1]), -(-shape[-1] // 8)
-    frames, words = (
-        with_slack((count, rows, row_bytes), np.uint8),
-        np.empty(-(-rows * row_bytes // 8), np.int64),
-    )
-    _fill(seed, first, frames, words, words.view(np.uint8), 255 >> (-shape[-1] % 8))
-    return frames.reshape(count, *shape[:-1], row_bytes)
+    words, rows, last = _scratch(shape)
+    frames = with_slack((count, rows.size), np.uint8)
+    _fill(seed, first, frames, words, rows, last)
+    return frames.reshape(count, *shape[:-1], rows.shape[1])
 
 
 @kernel
-def _count_packed(ours: np.ndarray, theirs: np.ndarray, errors: np.ndarray) -> None:
-    size = ours.shape[1]
-    for frame in range(len(ours)):
-        a, b, total = pointer(ours[frame]), pointer(theirs[frame]), 0
+def _count_differences(
+    seed: int,
+    first: int,
+    frames: np.ndarray,
+    errors: np.ndarray,
+    words: np.ndarray,
+    rows: np.ndarray,
+    last: int,
+) -> None:
+    size = rows.size
+    for frame in range(len(frames)):
+        _draw(seed, first + frame, words, rows, last)
+        a, b, total = pointer(frames[frame]), pointer(rows), 0
         for at in range(0, size, 64):
             differing = view(load_before(a, at, 64, size) ^ load_before(b, at, 64, size), int64)
             if negative_mask(differing | ((differing ^ -1) + 1)):  # x | -x is negative unless x is 0
@@ -50,30 +66,28 @@ def _count_packed(ours: np.ndarray, theirs: np.ndarray, errors: np.ndarray) -> N
         errors[frame] = total
 
 
-@kernel
-def _count_signs(llrs: np.ndarray, bits: np.ndarray, errors: np.ndarray) -> None:
-    size = llrs.shape[1]
-    for frame in range(len(llrs)):
-        a, b, total = pointer(llrs[frame]), pointer(bits[frame]), 0
-        for at in range(0, size, 64):
-            total += count_ones(
-                negative_mask(load_before(a, at, 64, size) ^ view(load_before(b, at, 64, size) << 7, int8))
-            )
-        errors[frame] = total
-
-
-def _counted(count: object, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    errors = np.empty(len(first), np.int64)
-    rows = (for_kernel(array).reshape(len(array), -1) for array in (first, second))
-    count(*rows, errors)  # type: ignore[operator]
+def payload_errors(shape: tuple[int, ...], seed: int, first: int, packed: np.ndarray) -> np.ndarray:
+    """The number of bits in each frame that differ from the payload."""
+    errors = np.empty(len(packed), np.int64)
+    _count_differences(seed, first, for_kernel(packed).reshape(len(packed), -1), errors, *_scratch(shape))
     return errors
 
 
-def packed_errors(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
-    """The number of differing bits in each frame of two packed arrays."""
-    return _counted(_count_packed, ours, theirs)
+@kernel
+def _count_signs(llrs: np.ndarray, sent: np.ndarray, errors: np.ndarray) -> None:
+    _, rows, length = llrs.shape
+    for frame in range(len(llrs)):
+        codes, bits, total = pointer(llrs[frame]), sent[frame], 0
+        for limb in range(-(-length // 64)):
+            inside = low_bits(length - 64 * limb)
+            for row in range(rows):
+                decided = negative_mask(load_before(codes, row * length + 64 * limb, 64, rows * length))
+                total += count_ones((decided ^ limb_of(bits, row, limb)) & inside)
+        errors[frame] = total
 
 
-def sign_errors(llrs: np.ndarray, bits: np.ndarray) -> np.ndarray:
-    """The number of wrong hard decisions in each frame of one-byte LLRs."""
-    return _counted(_count_signs, llrs, bits)
+def sign_errors(llrs: np.ndarray, sent: np.ndarray) -> np.ndarray:
+    """The number of wrong hard decisions in each frame of one-byte LLRs, against packed bits."""
+    errors = np.empty(len(llrs), np.int64)
+    _count_signs(*(for_kernel(a).reshape(len(a), -1, a.shape[-1]) for a in (llrs, sent)), errors)
+    return errors

@@ -77,7 +77,7 @@ class PreFecMeter(Block):
     It tags each frame with `pre_fec_errors`, which the BerSink downstream turns into `pre_fec_ber`.
     """
 
-    takes, gives = (compactly(LLRS, None), BITS), LLRS
+    takes, gives = (compactly(LLRS, None), compactly(BITS)), LLRS
     stateless, _heavy, _compiled = True, False, True
 
     def configure(self, *inputs: Port) -> Port:

@@ -24,7 +24,7 @@ class _Light(Block):
 class Interleaver(_Light):
     """Permutes the bits of each frame, in an order that depends on `seed` and the frame's shape alone."""
 
-    takes = gives = BITS
+    takes, gives = compactly(BITS), BITS
 
     def __init__(self, seed: int = 0) -> None:
         self.seed = check_seed(seed)
@@ -34,7 +34,7 @@ class Interleaver(_Light):
         return BITS.of(interleaver=self.seed)
 
     def process(self, bits: np.ndarray) -> np.ndarray:
-        return self._permutation.apply(bits)
+        return self._permutation.apply_to_packed(bits)
 
 
 class Deinterleaver(_Light):

@@ -2,7 +2,7 @@
 
 A square frame has its rows rotated, each by a different amount, is transposed, and has its rows
 rotated again. Every output row then holds one bit of each row and one of each column, so a burst
-or a weak QAM bit level falls evenly on all words. All three steps move whole vectors of bytes.
+or a weak QAM bit level falls evenly on all words. All three steps move whole vectors.
 """
 
 import functools
@@ -10,10 +10,11 @@ import math
 
 import numpy as np
 
-from feclink._bytes import aligned, for_kernel, transpose, with_slack
+from feclink._bytes import aligned, for_kernel, transpose, unpack, with_slack
 from feclink._jit import inline, kernel
 from feclink._random import INTERLEAVER, check_seed, random_words
 from feclink._simd import load, pointer, store
+from feclink.modem._bit_shuffle import BitShuffle
 
 _LONGEST = 1024
 _STEP = np.repeat(np.array([0, -1], np.int8), _LONGEST + 64)  # a window on it masks the lanes that wrap
@@ -74,6 +75,14 @@ class Permutation:
         n, (first, second) = self._shape[0], self._shifts
         rows = (np.arange(n) + second[:, None]) % n
         return (rows * n + (np.arange(n)[:, None] + first[rows]) % n).ravel()
+
+    @functools.cached_property
+    def _bit_shuffle(self) -> BitShuffle:
+        return BitShuffle(self._shifts)
+
+    def apply_to_packed(self, packed: np.ndarray) -> np.ndarray:
+        """Packed bits in, plain ones out."""
+        return self._bit_shuffle(packed) if self._is_square else self.apply(unpack(packed, self._shape[-1]))
 
     def apply(self, frames: np.ndarray) -> np.ndarray:
         if not (self._is_square and frames.itemsize == 1):
