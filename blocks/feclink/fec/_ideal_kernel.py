@@ -44,7 +44,8 @@ def _clear_words(code: Locator, state: FrameState, side: int) -> int:
     """One half-iteration; gives the number of errors that it removed."""
     removed = 0
     for word in range(code.n):
-        if 0 < (errors := _errors(state, side, word)) <= code.t:
+        errors = _errors(state, side, word)
+        if errors and errors <= code.t:
             removed += errors
             _toggle_crossing(state, side, word)
             state.signs[side, word] = 0

@@ -12,7 +12,7 @@ from feclink.runtime._plan import Step
 from feclink.runtime._signals import Signals
 from feclink.runtime._stage import RunError, StageRunner, blamed_on
 
-_SLOW_BATCH_SECONDS = 0.05  # beyond this, batches shrink, so that a slow graph still stops promptly
+_SLOW_BATCH_SECONDS = 0.1  # beyond this, batches shrink, so that a slow graph still stops promptly
 
 
 class LiveChanges:

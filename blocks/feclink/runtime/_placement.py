@@ -10,7 +10,7 @@ from feclink.runtime._ports import Port, frame_bytes
 
 _BATCH_BYTES = 4 << 20  # of a chain's widest stream: larger batches save no more calls, and leave the cache
 _BATCH_FRAMES = 1024
-_BATCHES_PER_MESSAGE = 4
+_BATCHES_PER_MESSAGE = 10
 
 
 @dataclass
