@@ -76,11 +76,9 @@ def loading_document(path: str | Path, kind: str, version: int) -> Iterator[dict
     document = read_json(path)
     if not isinstance(document, dict) or document.get("format") != f"feclink-{kind}":
         raise InputError(f"{path} is not a feclink {kind} file; check the path")
-    if document.get("version") != version:
-        raise InputError(
-            f"{path} has format version {document.get('version')!r}, and this feclink reads {version}; "
-            "upgrade feclink"
-        )
+    if (found := document.get("version")) != version:
+        fix = "upgrade feclink" if isinstance(found, int) and found > version else "the file is damaged"
+        raise InputError(f"{path} has format version {found!r}, and this feclink reads {version}; {fix}")
     try:
         yield document
     except (KeyError, TypeError, ValueError, AttributeError) as error:

@@ -8,8 +8,10 @@ import subprocess
 import time
 
 import pytest
+import zmq.auth
 from feclink import FeclinkError, InputError
 from feclink.runtime import ControlServer, RemoteHandle, Security, ZmqSink, generate_keys
+from feclink.runtime._security import read_key
 from support import FECLINK, assert_clear_error, eventually, feclink, meters_once, tcp
 
 
@@ -27,6 +29,13 @@ def test_keygen_keeps_the_secret_private_and_overwrites_nothing(tmp_path):
     again = feclink("keygen", "lab.1", cwd=tmp_path)
     assert_clear_error(again.returncode, again.stderr, "exists")
     assert secret.read_text() == before
+
+
+@pytest.mark.parametrize("encoding, newline", [("ascii", "\n"), ("utf-16", "\r\n"), ("utf-8-sig", "\r")])
+def test_a_key_saved_by_any_editor_is_the_key_that_zeromq_reads(tmp_path, encoding, newline):
+    _, secret = generate_keys(tmp_path / "lab")
+    (copy := tmp_path / "copy").write_text(secret.read_text(), encoding, newline=newline)
+    assert (read_key(copy, secret=False), read_key(copy, secret=True)) == zmq.auth.load_certificate(secret)
 
 
 def test_binding_beyond_loopback_must_be_asked_for():

@@ -106,6 +106,7 @@ TEXTS = {
     "quoted": (
         '"I","Q"\n' + rows('"{i}"|"{q}"').replace(".", ",").replace("|", ",") + "End of data\n"
     ).encode(),
+    "full-width digits": ("I,Q\n" + rows("{i},{q}").translate({46: 0xFF0E, 49: 0xFF11})).encode(),
     "complex with decimal commas": rows("{n};{i}{q:+}i").replace(".", ",").encode(),
 }
 
@@ -114,6 +115,19 @@ TEXTS = {
 def test_a_csv_as_people_save_it_reads_like_a_clean_one(tmp_path, name):
     (path := tmp_path / "SCOPE.CSV").write_bytes(TEXTS[name])
     assert read_capture(path).tolist() == [SIGNAL.tolist()]
+
+
+@pytest.mark.parametrize(
+    "text, expected",
+    [
+        ("1,25\n-0,5\n2\n-0,75\n", [1.25, -0.5, 2, -0.75]),
+        ("Spannung\n1,5E+00\n-1,0625\n", [1.5, -1.0625]),
+        ("127,25\n0,5\n3,0\n", [127 + 25j, 5j, 3]),
+    ],
+)
+def test_one_column_with_decimal_commas_is_told_from_two_of_whole_numbers(tmp_path, text, expected):
+    (path := tmp_path / "a.csv").write_text(text)
+    assert read_capture(path).tolist() == [expected]
 
 
 @pytest.mark.parametrize(
@@ -182,7 +196,7 @@ def test_the_role_decides_between_variables_and_nothing_else_is_guessed(tmp_path
 def test_sigmf_types_and_channels(tmp_path, datatype, dtype):
     both = 8 * np.stack([SIGNAL, -SIGNAL], axis=1)
     both.view(np.float32).astype(dtype).tofile(tmp_path / "r.sigmf-data")
-    fields = {"core:datatype": datatype, "core:num_channels": 2, "core:version": "1.0.0"}
+    fields = {"core:datatype": datatype, "core:num_channels": 2.0, "core:version": "1.0.0"}
     (tmp_path / "r.sigmf-meta").write_text(json.dumps({"global": fields, "captures": [], "annotations": []}))
     assert (read_capture(tmp_path / "r.sigmf-data") == both.T).all()
 

@@ -25,7 +25,7 @@ _MODULATIONS = "bpsk, qpsk, 16qam, 64qam or 256qam"
 
 
 def option(
-    help: str, *names: str, panel: str | None = None, metavar: str | None = None, default: str | None = None
+    help: str, *names: str, panel: str | None = None, metavar: str = "", default: str | None = None
 ) -> Any:
     return typer.Option(
         *names, help=help, rich_help_panel=panel, metavar=metavar, show_default=default or True

@@ -1,6 +1,7 @@
 """Who may reach a socket: loopback by default, and CURVE keys between hosts."""
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +10,7 @@ import zmq
 import zmq.auth
 
 from feclink._errors import InputError
+from feclink._files import decode_text
 
 
 @dataclass(frozen=True)
@@ -40,22 +42,22 @@ def generate_keys(stem: str | Path) -> tuple[Path, Path]:
     return public, secret
 
 
-def _is_key(key: bytes | None) -> bool:
+def _is_key(key: bytes) -> bool:
     try:
-        return key is not None and len(key) == 40 and bool(zmq.curve_public(key))
+        return len(key) == 40 and bool(zmq.curve_public(key))
     except (zmq.ZMQError, ValueError):
         return False
 
 
 def read_key(path: str | Path, *, secret: bool) -> bytes:
+    """pyzmq's own reader takes only ASCII, and a key that was mailed may have been saved as UTF-16."""
     try:
-        keys = zmq.auth.load_certificate(path)
+        text = decode_text(Path(path).read_bytes())
     except OSError:
         raise InputError(f"cannot read the key file {path}; make one with feclink keygen") from None
-    except (ValueError, IndexError):
-        keys = b"", None
-    key = keys[secret]
-    if key is None or not _is_key(key):
+    found = re.search(("secret" if secret else "public") + r"""-key\s*=\s*["']([^"']*)""", text)
+    key = found[1].encode() if found else b""
+    if not _is_key(key):
         wanted = "secret key; give the .key_secret file" if secret else "public key; give the .key file"
         raise InputError(f"{path} holds no {wanted} that feclink keygen wrote")
     return key

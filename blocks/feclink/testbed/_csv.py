@@ -3,6 +3,7 @@
 import collections
 import csv
 import re
+import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -24,7 +25,7 @@ def _number(field: str) -> complex | float | None:
     try:
         return float(field)
     except ValueError:
-        text = field.strip().translate(_CLEANED).lower()
+        text = unicodedata.normalize("NFKC", field).strip().translate(_CLEANED).lower()
     if text in _MISSING:
         return float("nan")
     if not _NUMBER.fullmatch(text):
@@ -53,10 +54,18 @@ def _pattern(fields: list[str]) -> tuple[bool, ...]:
     return tuple(_number(field) is not None for field in fields)
 
 
+def _is_one_column_with_decimal_commas(lines: list[str]) -> bool:
+    """1,25 could be two whole numbers, but neither -0,5 nor 1,05 can."""
+    could_be = all(re.fullmatch(r"\s*[-+]?\d+(,\d+)?(e[-+]?\d+)?\s*", line, re.I) for line in lines)
+    return could_be and any(re.search(r"-0,|,0\d", line) for line in lines)
+
+
 def _dialect(lines: list[str]) -> tuple[str, tuple[bool, ...]]:
     """The delimiter, and which fields of a data row are numbers. A comma is a decimal mark if it can be."""
     filled = [line for line in lines if any(map(str.isdigit, line))]
     sample, patterns = filled[len(filled) // 2 :][:_SAMPLE_LINES], {}
+    if _is_one_column_with_decimal_commas(sample):
+        return ";", (True,)
     for delimiter in ";", "\t", "|", " ", ",":
         rows = list(_split(sample, delimiter))
         pattern = collections.Counter(map(_pattern, rows)).most_common(1)[0][0] if rows else ()

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from feclink._errors import FeclinkError, InputError
+from feclink._errors import FeclinkError, InputError, require_range
 from feclink._files import read_json, require_file
 from feclink.testbed._csv import read_columns
 from feclink.testbed._formats import RAW_TYPES, format_of, optional_module
@@ -90,6 +90,14 @@ def _interleaved(
         )
 
 
+def _whole_field(fields: dict[str, Any], name: str, lowest: int, path: Path) -> int:
+    """An optional SigMF field. Some writers spell every number as a float."""
+    value = fields.get(name, lowest)
+    value = int(value) if isinstance(value, float) and value.is_integer() else value
+    require_range(f"{name} in {path}", value, lowest, 2**53, whole=True)
+    return value
+
+
 def _sigmf(path: Path, scratch: Path) -> Iterator[Column]:
     sigmf = optional_module("sigmf")
     if path.suffix.lower() == ".sigmf" and path.exists():
@@ -114,9 +122,9 @@ def _sigmf(path: Path, scratch: Path) -> Iterator[Column]:
     ):
         raise InputError(f"{data} is truncated or changed: it does not match its checksum; copy it again")
     kind = sigmf.sigmffile.dtype_info(fields["core:datatype"])
-    start = captures[0].get("core:header_bytes", 0)
-    size = data.stat().st_size - start - fields.get("core:trailing_bytes", 0)
-    part, channels = np.dtype(kind["component_dtype"]), fields.get("core:num_channels", 1)
+    start = _whole_field(captures[0], "core:header_bytes", 0, path)
+    size = data.stat().st_size - start - _whole_field(fields, "core:trailing_bytes", 0, path)
+    part, channels = np.dtype(kind["component_dtype"]), _whole_field(fields, "core:num_channels", 1, path)
     yield from _interleaved(data, part, 1 + kind["is_complex"], channels, start, size)
 
 
