@@ -1,11 +1,11 @@
-"""Measure feclink beside its peers, in one run of about eight minutes. Keep the machine otherwise idle."""
+"""Measure feclink beside its peers, in one run of about ten minutes. Keep the machine otherwise idle."""
 
 import argparse
 import os
 import platform
 from importlib.metadata import version
 
-SECTIONS = "peers", "blocks", "modes", "scaling", "ceiling"
+SECTIONS = "peers", "blocks", "processes", "modes", "scaling", "ceiling", "sync"
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2,+popcnt,+lzcnt"}
 
 
@@ -27,6 +27,7 @@ def main() -> None:
     import limits
     import links
     import peers
+    import sync_loss
     from feclink._cores import usable_cores
     from llvmlite.binding import get_host_cpu_name
     from timing import feclink
@@ -37,7 +38,15 @@ def main() -> None:
     feclink("link", "--frames", 1)
     if arguments.soak:
         return limits.soak(arguments.soak)
-    reports = peers.report, links.blocks, links.modes, links.scaling, limits.ceiling
+    reports = (
+        peers.report,
+        links.blocks,
+        links.processes,
+        links.modes,
+        links.scaling,
+        limits.ceiling,
+        sync_loss.report,
+    )
     for name, report in zip(SECTIONS, reports, strict=True):
         if name in (arguments.sections or SECTIONS):
             report()

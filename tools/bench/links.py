@@ -9,11 +9,23 @@ import time
 import urllib.request
 from collections.abc import Iterator
 
+import numpy as np
 from feclink import Link, analysis
 from peers import decoding
-from timing import fastest, feclink, medians, megabits, resident_megabytes, result_of, running, table
+from sync_loss import IMPAIRMENTS
+from timing import (
+    fastest,
+    feclink,
+    in_turn,
+    medians,
+    megabits,
+    ratio,
+    resident_megabytes,
+    result_of,
+    running,
+    table,
+)
 
-_IMPAIRMENTS = "delay=137,gain=0.3,phase=1,frequency_offset=1e-3"
 _PAGE_POLL_SECONDS = 0.4
 
 
@@ -61,7 +73,7 @@ def _three_programs() -> float:
 
 def _two_separate_links() -> float:
     """They share nothing but the machine, so this is all that its second core can add."""
-    arguments = "link", "--duration", 2, "--processes", 1
+    arguments = "link", "--duration", 3, "--processes", 1
     with running(*arguments) as first, running(*arguments) as second:
         return result_of(first)["info_bps"] + result_of(second)["info_bps"]
 
@@ -85,15 +97,21 @@ def _peak_megabytes(*arguments: object) -> float:
     return peak
 
 
+def processes() -> None:
+    rates = (functools.partial(_rate, "--processes", count) for count in (1, 2))
+    one, two, apart = in_turn(*rates, _two_separate_links, rounds=9)
+    rows = [
+        ("One process", megabits(np.median(one)), ""),
+        ("Two processes", megabits(np.median(two)), ratio(two, one)),
+        ("Two separate links, summed", megabits(np.median(apart)), ratio(apart, one)),
+    ]
+    table("The default link, by processes", ("Placement", "Rate", "Times one process"), rows)
+
+
 def _modes() -> Iterator[tuple[str, str]]:
-    rates = (functools.partial(_rate, "--processes", processes, seconds=2) for processes in (1, 2))
-    one, two, apart = medians(*rates, _two_separate_links, rounds=5)
-    yield "One process", megabits(one)
-    yield "Two processes", f"{megabits(two)}, {two / one:.2f} times one"
-    yield "Two separate links, summed", f"{megabits(apart)}, {apart / one:.2f} times one"
     yield "Four processes", megabits(_rate("--processes", 4))
     yield "tx, channel and rx over ipc", megabits(*medians(_three_programs))
-    locked = feclink("link", "--duration", 3, "--impair", _IMPAIRMENTS)
+    locked = feclink("link", "--duration", 3, "--impair", IMPAIRMENTS)
     yield (
         "Framed, impaired and synchronised",
         f"{megabits(locked['info_bps'])}, {locked['frames_lost']} frames lost",

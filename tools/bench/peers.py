@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from feclink import SYMBOLS, Block, Flowgraph, Link, channels, fec, meters, modem
 from feclink._llr8 import compress
-from timing import fastest, feclink, medians, megabits, table
+from timing import fastest, feclink, in_turn, megabits, ratio, table
 
 Row = tuple[str, str, str, str, str]
 
@@ -118,17 +118,14 @@ def _links() -> Iterator[Row]:
     except (OSError, subprocess.CalledProcessError):
         print("GNU Radio is not installed (Debian's gnuradio), so its two rows are left out.\n")
         return
-    ours, theirs = medians(lambda: feclink("link", "--duration", 3)["info_bps"], lambda: _gnuradio("chain"))
-    yield (
-        "The default link, all cores",
-        megabits(ours),
-        "GNU Radio, uncoded 16-QAM",
-        megabits(theirs),
-        f"{ours / theirs:.1f}",
+    ours, theirs = in_turn(
+        lambda: feclink("link", "--duration", 3)["info_bps"], lambda: _gnuradio("chain"), rounds=7
     )
-    ours, theirs = medians(_our_hop, lambda: _gnuradio("hop"))
-    own, peer = (f"{rate / 1e6:.0f} M/s" for rate in (ours, theirs))
-    yield "Symbols over ipc, checked", own, "GNU Radio, PUSH to PULL", peer, f"{ours / theirs:.2f}"
+    own, peer = (megabits(np.median(rates)) for rates in (ours, theirs))
+    yield "The default link, all cores", own, "GNU Radio, uncoded 16-QAM", peer, ratio(ours, theirs)
+    ours, theirs = in_turn(_our_hop, lambda: _gnuradio("hop"), rounds=3)
+    own, peer = (f"{np.median(rates) / 1e6:.0f} M/s" for rates in (ours, theirs))
+    yield "Symbols over ipc, checked", own, "GNU Radio, PUSH to PULL", peer, ratio(ours, theirs)
 
 
 def report() -> None:

@@ -2,13 +2,13 @@
 
 import contextlib
 import json
-import statistics
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
+import numpy as np
 import psutil
 
 FECLINK = sys.executable, "-m", "feclink"
@@ -26,10 +26,18 @@ def fastest(*calls: Callable[[], object], seconds: float = 2) -> list[float]:
     return best
 
 
-def medians(*measures: Callable[[], float], rounds: int = 3) -> list[float]:
-    """Each measure's median, with the measures taking turns."""
-    results = [[measure() for measure in measures] for _ in range(rounds)]
-    return [statistics.median(column) for column in zip(*results, strict=True)]
+def in_turn(*measures: Callable[[], float], rounds: int) -> np.ndarray:
+    """(measures, rounds) results, with the measures taking turns."""
+    return np.array([[measure() for measure in measures] for _ in range(rounds)]).T
+
+
+def medians(*measures: Callable[[], float], rounds: int = 3) -> np.ndarray:
+    return np.median(in_turn(*measures, rounds=rounds), axis=1)
+
+
+def ratio(ours: np.ndarray, theirs: np.ndarray) -> str:
+    """The median and the quartiles of each round's own ratio, which a drifting machine moves least."""
+    return "{:.3g} ({:.3g} to {:.3g})".format(*np.percentile(ours / theirs, (50, 25, 75)))
 
 
 @contextlib.contextmanager
