@@ -13,8 +13,11 @@ source_name, sink_name = {
 }[options.get("pattern", "push-pull")]
 size, tags = options.get("item_size", 8), options.get("pass_tags", False)
 key = {"key": options["key"]} if options.get("key") else {}
+timeout_ms = 100 if source_name == "req_source" else 1  # a reply that misses the timeout costs a long sleep
 chain = [
-    getattr(zeromq, source_name)(size, 1, options["source"], 1, options.get("source_tags", tags), -1, **key)
+    getattr(zeromq, source_name)(
+        size, 1, options["source"], timeout_ms, options.get("source_tags", tags), -1, **key
+    )
 ]
 graph = gr.top_block()
 
@@ -30,7 +33,7 @@ elif options.get("middle") == "bpsk_llrs":
 else:
     chain.append(blocks.copy(size))
 
-graph.connect(*chain, getattr(zeromq, sink_name)(size, 1, options["sink"], 1, tags, -1, **key))
+graph.connect(*chain, getattr(zeromq, sink_name)(size, 1, options["sink"], timeout_ms, tags, -1, **key))
 graph.start()
 print("running", flush=True)
 graph.wait()

@@ -22,10 +22,16 @@ def test_agrees_with_galois_word_for_word():
     import galois
 
     for n, k, t in EVERY_FIELD_AND_T:
-        ours, theirs = BchCode(n, k), galois.BCH(n, d=2 * t + 1)
+        v, decoded_too = n.bit_length(), (n, k) in [(63, 39), (255, 231), (511, 484)]
+        polynomial = galois.matlab_primitive_poly(2, v)  # as galois.BCH chooses it
+        field = galois.GF(
+            2**v, irreducible_poly=polynomial, primitive_element=2, verify=False, compile="python-calculate"
+        )
+        ours, theirs = BchCode(n, k), galois.BCH(n, d=2 * t + 1, extension_field=field)
         assert (ours.t, k, ours.generator) == (t, theirs.k, int(theirs.generator_poly))
-        if (n, k) not in [(63, 39), (255, 231), (511, 484)]:
+        if not decoded_too:
             continue
+        field.compile("jit-lookup")
         for shortened_by in 0, 9:
             ours = BchCode(n - shortened_by, k - shortened_by)
             sent, received = noisy_words(ours, 500)
