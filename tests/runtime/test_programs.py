@@ -67,18 +67,19 @@ def test_a_restarted_program_rejoins_and_the_frames_add_up(start, ipc, victim):
 
 
 def test_a_stalled_receiver_holds_the_sender_back_and_loses_nothing(start, ipc):
-    sender = start("tx", "--out", ipc("a"), "--frames", 3000, "--control", ipc("c"), "--json")
+    sender = start("tx", "--out", ipc("a"), "--duration", "inf", "--control", ipc("c"), "--json")
     receiver = start("rx", "--in", ipc("a"), "--control", ipc("r"), *ONE, "--json")
     meters_once(ipc("r"), lambda now: now["frames"])
     receiver.send_signal(signal.SIGSTOP)
     stalled = meters_once(ipc("c"), lambda now: now["blocks"][-1]["waiting"])
     assert 0 < stalled["frames_unacknowledged"] <= 64
     receiver.send_signal(signal.SIGCONT)
+    meters_once(ipc("r"), lambda now: now["frames"] > stalled["frames_sent"] + 100)
+    sender.send_signal(signal.SIGINT)
+    sent, received = sender.result(), receiver.result()
     assert (
-        receiver.result()["frames"],
-        receiver.result()["frames_lost"],
-        sender.result()["frames_delivered"],
-    ) == (3000, 0, 3000)
+        received["frames"] == sent["frames_sent"] == sent["frames_delivered"] and not received["frames_lost"]
+    )
 
 
 @pytest.mark.parametrize("option, value", [("--seed", 9), ("--modulation", "qpsk"), ("--code", "255,239")])
