@@ -119,6 +119,7 @@ for _operators, _emit in {
 }.items():
     for _operator in _operators:
         _lanewise(_operator, 2, _emit)
+_lanewise(operator.truediv, 2, _instruction("sdiv", "fdiv"))
 _lanewise(abs, 1, _llvm("fabs"))
 sqrt = _kernel_only(1, _llvm("sqrt"))
 nearest = _kernel_only(1, _llvm("rint"))

@@ -51,24 +51,28 @@ class Impairments(Reframer):
 
     def start(self) -> None:
         self._phase, self._taken, self._given = float(self.phase), 0, 0
-        self._ramp = math.tau * self.frequency_offset * np.arange(self._inputs[0].size + 1)
-        self._wrapped_ramp = (self._ramp[:-1] % math.tau).astype(np.float32)
+        size = self._inputs[0].size
+        self._turn_per_frame = math.tau * self.frequency_offset * size
+        ramp = self.gain * np.exp(1j * math.tau * self.frequency_offset * np.arange(size))
+        self._ramp = ramp.astype(np.complex64)
 
     def _warm_up(self) -> None:
         add_gaussian(np.zeros((1, 1), np.float32), 1, 0, 0)
 
     def _rotations(self, count: int) -> np.ndarray:
-        angles = np.zeros((count, len(self._wrapped_ramp)), np.float32)
+        walks = np.zeros((count, len(self._ramp) if self.linewidth else 1), np.float32)
         if self.linewidth:
-            angles = add_gaussian(
-                angles, math.tau * self.linewidth, self.seed, self.batch.first, PHASE_NOISE
-            ).cumsum(1)
-        for row in angles:
-            start, self._phase = self._phase, (self._phase + self._ramp[-1] + float(row[-1])) % math.tau
-            row += self._wrapped_ramp + np.float32(start)
-        rotations = np.empty(angles.shape, np.complex64)
-        rotations.real, rotations.imag = self.gain * np.cos(angles), self.gain * np.sin(angles)
-        return rotations
+            variance = math.tau * self.linewidth
+            walks = add_gaussian(walks, variance, self.seed, self.batch.first, PHASE_NOISE).cumsum(1)
+        for walk in walks:
+            start, self._phase = (
+                self._phase,
+                (self._phase + self._turn_per_frame + float(walk[-1])) % math.tau,
+            )
+            walk += np.float32(start)
+        phasors = np.empty(walks.shape, np.complex64)
+        phasors.real, phasors.imag = np.cos(walks), np.sin(walks)
+        return phasors * self._ramp
 
     def _without_drops(self, samples: np.ndarray) -> np.ndarray:
         start, self._taken = self._taken, self._taken + len(samples)

@@ -12,12 +12,26 @@ import numpy as np
 
 from feclink._bytes import for_kernel, with_slack
 from feclink._jit import constant, inline, kernel
-from feclink._simd import Lanes, every, fma, interleave, load, maximum, minimum, nearest, pointer, store
+from feclink._simd import (
+    Lanes,
+    every,
+    filled,
+    fma,
+    interleave,
+    load,
+    maximum,
+    minimum,
+    nearest,
+    pointer,
+    sqrt,
+    store,
+)
 from feclink.modem._constellation import Constellation
 from feclink.modem._finder import turn_per_symbol
 from feclink.modem._framing import BLOCK, HEAD, PILOT_PERIOD, Layout
 
-_DECAYS = np.exp(-1 / np.array([0.5, 1, 2, 4, 8, 20, 60, 1e4]))  # from one block to the next
+_DECAYS = np.exp(-1 / np.array([0.5, 1, 2, 4, 8, 20, 60, 1e4])).astype(np.float32)  # from block to block
+_WINDOWS = len(_DECAYS)
 _DECISION_PASSES = 2
 _PAIR, _FLOATS = constant(2), 2 * BLOCK
 
@@ -56,7 +70,7 @@ def _correct(
     """Multiply each block by its factor and by the frame's ramp, and correlate it with what was sent.
 
     `grid` is the half spacing, the outermost level, and the weight of decisions on I and on Q.
-
+    The products are kept only if `corrected` has frames.
     """
     unit, top, trust_i, trust_q = grid
     for frame in range(len(frames)):
@@ -68,7 +82,8 @@ def _correct(
                 ramp_re * factor.imag + ramp_im * factor.real,
             )
             re, im = x * c - y * s, x * s + y * c
-            store(pointer(corrected[frame]), _FLOATS * block, interleave((re, im, re, im), _PAIR))
+            if len(corrected):
+                store(pointer(corrected[frame]), _FLOATS * block, interleave((re, im, re, im), _PAIR))
             (sent_re, sent_im), unknown = (
                 _parts(pointer(template), block),
                 load(pointer(is_payload), BLOCK * block, BLOCK),
@@ -82,29 +97,37 @@ def _correct(
 
 
 @kernel
-def _smooth(
-    sums: np.ndarray, decays: np.ndarray, phasors: np.ndarray, before: np.ndarray, after: np.ndarray
-) -> None:
-    """Unit phasors under the window with which the other blocks best predict each block."""
-    blocks = sums.shape[1]
+def _smooth(sums: np.ndarray, phasors: np.ndarray, guesses: np.ndarray, scores: np.ndarray) -> None:
+    """Unit phasors under the window with which the other blocks best predict each block.
+
+    Each window has a lane. `guesses` is scratch of (block, real or imaginary, window).
+    """
+    blocks, decays, scratch = sums.shape[1], load(pointer(_DECAYS), 0, _WINDOWS), pointer(guesses)
     for frame in range(len(sums)):
-        for index in range(len(decays)):
-            before[0, index] = after[blocks - 1, index] = 0
-        for block in range(1, blocks):
-            for index in range(len(decays)):
-                before[block, index] = (before[block - 1, index] + sums[frame, block - 1]) * decays[index]
-                after[-1 - block, index] = (after[-block, index] + sums[frame, -block]) * decays[index]
-        best, best_score = 0, -math.inf
-        for index in range(len(decays)):
-            score = 0.0
-            for block in range(blocks):
-                guess = before[block, index] + after[block, index]
-                size = math.sqrt(guess.real**2 + guess.imag**2 + 1e-200)
-                score += (sums[frame, block] * guess.conjugate()).real / size
-            if score >= best_score:
-                best, best_score = index, score
+        largest = 1e-200
+        for value in sums[frame]:
+            largest = max(largest, abs(value.real) + abs(value.imag))
+        scale = 1 / largest  # so that the squares fit a float32 at any gain
+        re = im = filled(decays, 0)
         for block in range(blocks):
-            total = before[block, best] + after[block, best] + sums[frame, block]
+            at, own = 2 * _WINDOWS * block, sums[frame, block] * scale
+            store(scratch, at, re)
+            store(scratch, at + _WINDOWS, im)
+            re, im = (re + own.real) * decays, (im + own.imag) * decays
+        re = im = score = filled(decays, 0)
+        for block in range(blocks - 1, -1, -1):
+            at, own = 2 * _WINDOWS * block, sums[frame, block] * scale
+            x, y = load(scratch, at, _WINDOWS) + re, load(scratch, at + _WINDOWS, _WINDOWS) + im
+            store(scratch, at, x)
+            store(scratch, at + _WINDOWS, y)
+            score += (x * own.real + y * own.imag) / sqrt(x * x + y * y + 1e-30)
+            re, im = (re + own.real) * decays, (im + own.imag) * decays
+        store(pointer(scores), 0, score)
+        best = 0
+        for window in range(_WINDOWS):
+            best = window if scores[window] >= scores[best] else best
+        for block in range(blocks):
+            total = complex(guesses[block, 0, best], guesses[block, 1, best]) + sums[frame, block] * scale
             phasors[frame, block] = total * (1 / math.sqrt(total.real**2 + total.imag**2 + 1e-200))
 
 
@@ -134,12 +157,18 @@ class CarrierEstimator:
         self._times = BLOCK * (np.arange(layout.length // BLOCK) - (layout.length // BLOCK - 1) / 2)
 
     def _pass(
-        self, frames: np.ndarray, turn: np.ndarray, factors: np.ndarray, decide: bool
+        self,
+        frames: np.ndarray,
+        turn: np.ndarray,
+        factors: np.ndarray,
+        decide: bool = False,
+        keep: bool = False,
     ) -> tuple[np.ndarray, ...]:
-        """The corrected frames and their block sums, after removing `turn` and applying `factors`."""
+        """The corrected frames, if kept, and their block sums, after removing `turn` and applying `factors`."""
         ramps = _phasors(-turn[:, None] * (np.arange(BLOCK) - (BLOCK - 1) / 2)).view(np.float32)
         factors = (factors * _phasors(-turn[:, None] * self._times)).astype(np.complex64)
-        corrected, sums = with_slack(frames.shape, np.complex64), np.empty(factors.shape, np.complex128)
+        corrected = with_slack((len(frames) if keep else 0, frames.shape[1]), np.complex64)
+        sums = np.empty(factors.shape, np.complex128)
         grid = *self._grid, float(decide), float(decide and not self._is_real)
         known = self._template.view(np.float32), self._is_payload
         _correct(
@@ -156,15 +185,17 @@ class CarrierEstimator:
 
     def _residual_turn(self, sums: np.ndarray) -> np.ndarray:
         """The peak of the block sums' spectrum, well inside the pilots' aliases."""
+        from scipy import fft  # unlike NumPy's, it transforms several frames at once
+
         size = 8 << (len(self._times) - 1).bit_length()
         reach = size * BLOCK // (4 * PILOT_PERIOD)
-        spectrum = np.fft.fft(sums.astype(np.complex64), size)
+        spectrum = fft.fft(sums.astype(np.complex64), size)
         peaks = np.abs(np.concatenate([spectrum[:, -reach:], spectrum[:, :reach]], axis=1)).argmax(axis=1)
         return (peaks - reach) * math.tau / (size * BLOCK)
 
     def _smoothed(self, sums: np.ndarray) -> np.ndarray:
-        phasors, scratch = np.empty_like(sums), np.empty((2, sums.shape[1], len(_DECAYS)), np.complex128)
-        _smooth(sums, _DECAYS, phasors, *scratch)
+        phasors, guesses = np.empty_like(sums), np.empty((sums.shape[1], 2, _WINDOWS), np.float32)
+        _smooth(sums, phasors, guesses, np.empty(_WINDOWS, np.float32))
         return phasors
 
     def _gain_and_noise(self, corrected: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -177,7 +208,7 @@ class CarrierEstimator:
         """`frames` come from the Finder."""
         frames = for_kernel(frames, np.complex64)
         turn = turn_per_symbol(frames[:, :HEAD])
-        _, sums = self._pass(frames, turn, np.ones((len(frames), 1)), decide=False)
+        _, sums = self._pass(frames, turn, np.ones((len(frames), 1)))
         residual = self._residual_turn(sums)
         turn, sums = turn + residual, sums * _phasors(-residual[:, None] * self._times)
         phasors = self._smoothed(sums)
@@ -189,7 +220,7 @@ class CarrierEstimator:
             early, late = sums[:, :half].sum(axis=1), sums[:, half:].sum(axis=1)
             residual = np.angle(late * early.conj()) / (BLOCK * len(self._times) / 2)
             turn, phasors = turn + residual, self._smoothed(sums * _phasors(-residual[:, None] * self._times))
-        corrected, _ = self._pass(frames, turn, phasors.conj() / gains[:, None], decide=False)
+        corrected, _ = self._pass(frames, turn, phasors.conj() / gains[:, None], keep=True)
         gains, variances = self._gain_and_noise(corrected)
         symbols = self._layout.payload(corrected)
         symbols.view(np.float32)[...] *= (1 / gains[:, None]).astype(np.float32)
