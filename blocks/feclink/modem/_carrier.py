@@ -164,7 +164,7 @@ class CarrierEstimator:
         decide: bool = False,
         keep: bool = False,
     ) -> tuple[np.ndarray, ...]:
-        """The corrected frames, if kept, and their block sums, after removing `turn` and applying `factors`."""
+        """Remove `turn` and apply `factors`; give the frames, if kept, and their block sums."""
         ramps = _phasors(-turn[:, None] * (np.arange(BLOCK) - (BLOCK - 1) / 2)).view(np.float32)
         factors = (factors * _phasors(-turn[:, None] * self._times)).astype(np.complex64)
         corrected = with_slack((len(frames) if keep else 0, frames.shape[1]), np.complex64)
