@@ -1,4 +1,4 @@
-"""Measure feclink beside its peers, in one run of about ten minutes. Keep the machine otherwise idle."""
+"""Measure feclink beside its peers, in one run of about twelve minutes. Keep the machine otherwise idle."""
 
 import argparse
 import os

@@ -1,16 +1,17 @@
 """The link's own figures: its blocks, its modes, and how its cost grows."""
 
-import contextlib
 import functools
 import os
 import subprocess
 import tempfile
 import time
 import urllib.request
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
-from feclink import Link, analysis
+from feclink import Link, analysis, meters
+from feclink._cores import usable_cores
+from feclink.runtime import Handle
 from peers import decoding
 from sync_loss import IMPAIRMENTS
 from timing import (
@@ -49,16 +50,32 @@ def blocks() -> None:
     table("Each block of the default link, in one process", ("Block", "µs a frame", "Gb/s", "Share"), rows)
 
 
-def _rate_with_dashboard() -> float:
-    """The server's cost, under the requests of one open page. The browser's own drawing is not included."""
-    with running("link", "--duration", 3, "--dashboard-port", 0, stderr=subprocess.PIPE) as program:
-        url = next(line for line in program.stderr if line.startswith("Dashboard")).split()[-1]
-        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        while program.poll() is None:
-            with contextlib.suppress(OSError):  # the run has ended
-                opener.open(url + "meters").read()
-            time.sleep(_PAGE_POLL_SECONDS)
-        return result_of(program)["info_bps"]
+def _rate_for_one_poll(handle: Handle, poll: Callable[[], object]) -> float:
+    handle.resume()
+    time.sleep(0.1)
+    before = handle.meters()
+    poll()
+    time.sleep(_PAGE_POLL_SECONDS)
+    after = handle.meters()
+    handle.pause()
+    time.sleep(0.25)  # for the queues to drain
+    return (after["bits"] - before["bits"]) / (after["seconds"] - before["seconds"])
+
+
+def _dashboard_cost() -> str:
+    """The server's cost under one page's requests. Two links take turns faster than the machine drifts."""
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    bare, shown = (Link().flowgraph().start(usable_cores()) for _ in range(2))
+    with bare, shown, meters.Dashboard(0) as page:
+        page.serve(shown)
+        shown.pause()
+        without, served = in_turn(
+            lambda: _rate_for_one_poll(bare, lambda: None),
+            lambda: _rate_for_one_poll(shown, lambda: opener.open(page.url + "meters").read()),
+            rounds=80,
+        )
+    costs = (without - served) / without.mean()
+    return f"{costs.mean():.1%} ± {2 * costs.std() / len(costs) ** 0.5:.1%}"
 
 
 def _three_programs() -> float:
@@ -116,8 +133,7 @@ def _modes() -> Iterator[tuple[str, str]]:
         "Framed, impaired and synchronised",
         f"{megabits(locked['info_bps'])}, {locked['frames_lost']} frames lost",
     )
-    without, served = medians(_rate, _rate_with_dashboard, rounds=5)
-    yield "Cost of the dashboard", f"{1 - served / without:.1%}"
+    yield "Cost of the dashboard", _dashboard_cost()
     paced = feclink("link", "--duration", 10, "--rate", "50M")
     yield "--rate 50M", f"{paced['info_bps'] / 1e6:.3f} Mb/s"
     yield (
