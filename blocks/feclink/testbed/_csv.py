@@ -3,7 +3,6 @@
 import collections
 import csv
 import re
-import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -17,6 +16,7 @@ _SPACED_SIGN = re.compile(r"(?<=[\d.])\s+([+-])\s+(?=[\d.]+(?:e[+-]?\d+)?\*?[ij]
 _CLEANED = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u00a0": None, "\u202f": None, " ": None, "*": None, "'": None}
 )
+_FROM_FULL_WIDTH = {0xFEE0 + code: code for code in range(0x21, 0x7F)}
 _NUMBER = re.compile(r"\(?[-+]?(?:nan|inf|[.,]?\d)[-+.,\deijnaf]*\)?")
 _MISSING = ("#n/a", "n/a", "na", "null", "none", "#num!", "#div/0!", "#value!")
 
@@ -25,7 +25,7 @@ def _number(field: str) -> complex | float | None:
     try:
         return float(field)
     except ValueError:
-        text = unicodedata.normalize("NFKC", field).strip().translate(_CLEANED).lower()
+        text = field.strip().translate(_FROM_FULL_WIDTH).translate(_CLEANED).lower()
     if text in _MISSING:
         return float("nan")
     if not _NUMBER.fullmatch(text):
