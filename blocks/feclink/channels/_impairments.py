@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from feclink._errors import InputError, require_range
+from feclink._phasors import unit_phasors
 from feclink._random import PHASE_NOISE, check_seed
 from feclink.channels._noise import add_gaussian
 from feclink.runtime._block import Batch, Reframer
@@ -70,9 +71,7 @@ class Impairments(Reframer):
                 (self._phase + self._turn_per_frame + float(walk[-1])) % math.tau,
             )
             walk += np.float32(start)
-        phasors = np.empty(walks.shape, np.complex64)
-        phasors.real, phasors.imag = np.cos(walks), np.sin(walks)
-        return phasors * self._ramp
+        return unit_phasors(walks) * self._ramp
 
     def _without_drops(self, samples: np.ndarray) -> np.ndarray:
         start, self._taken = self._taken, self._taken + len(samples)

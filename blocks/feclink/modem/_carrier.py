@@ -12,6 +12,7 @@ import numpy as np
 
 from feclink._bytes import for_kernel, with_slack
 from feclink._jit import constant, inline, kernel
+from feclink._phasors import unit_phasors
 from feclink._simd import (
     Lanes,
     every,
@@ -132,9 +133,7 @@ def _smooth(sums: np.ndarray, phasors: np.ndarray, guesses: np.ndarray, scores: 
 
 
 def _phasors(angles: np.ndarray) -> np.ndarray:
-    phasors, wrapped = np.empty(angles.shape, np.complex64), (angles - np.rint(angles / math.tau) * math.tau)
-    phasors.real, phasors.imag = np.cos(wrapped, dtype=np.float32), np.sin(wrapped, dtype=np.float32)
-    return phasors
+    return unit_phasors(angles - np.rint(angles / math.tau) * math.tau)
 
 
 class Recovered(NamedTuple):

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from feclink._errors import InputError
+from feclink._phasors import unit_phasors
 from feclink.modem._framing import (
     HEAD,
     POSTAMBLE,
@@ -41,8 +42,7 @@ def turn_per_symbol(unmodulated: np.ndarray) -> np.ndarray:
 
 
 def _derotated(rows: np.ndarray, turn: np.ndarray) -> np.ndarray:
-    angles = (turn[:, None] * np.arange(rows.shape[1])).astype(np.float32)
-    return rows * (np.cos(angles) - 1j * np.sin(angles))
+    return rows * unit_phasors(-turn[:, None] * np.arange(rows.shape[1]))
 
 
 def _read_headers(heads: np.ndarray) -> tuple[list[Header | None], np.ndarray]:
