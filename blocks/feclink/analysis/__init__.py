@@ -1,14 +1,18 @@
 """Density evolution, Shannon limits, BER sweeps, table tuning and plots."""
 
 from feclink.analysis._limits import net_coding_gain, shannon_limit, threshold, trajectory, uncoded_ber
-from feclink.analysis._plots import plot
-from feclink.analysis._raw_ber import ebn0_for_pre_fec_ber
-from feclink.analysis._results import SweepResults
-from feclink.analysis._series import axis_names as axis_names
+from feclink.analysis._plots.curves import plot
+from feclink.analysis._plots.series import axis_names as axis_names
+from feclink.analysis._results.results import SweepResults
+from feclink.analysis._results.text import (
+    curve_name as curve_name,
+    table as table,
+    target_line as target_line,
+)
 from feclink.analysis._splitting.failures import plot_failure
-from feclink.analysis._sweep import sweep
-from feclink.analysis._text import curve_name as curve_name, table as table, target_line as target_line
-from feclink.analysis._tune import tune
+from feclink.analysis._sweeps.raw_ber import ebn0_for_pre_fec_ber
+from feclink.analysis._sweeps.sweep import sweep
+from feclink.analysis._tuning.tune import tune
 from feclink.fec import transitions
 
 __all__ = [

@@ -10,17 +10,17 @@ from typing import Any, NamedTuple
 from feclink._base.errors import InputError
 from feclink._link import Link
 from feclink._version import __version__
-from feclink.analysis._curve import Curve
 from feclink.analysis._limits import net_coding_gain, uncoded_ber
-from feclink.analysis._raw_ber import ebn0_for_pre_fec_ber
-from feclink.analysis._results import SweepResults
+from feclink.analysis._results.curve import Curve
+from feclink.analysis._results.results import SweepResults
 from feclink.analysis._splitting.classes import depends_on_snr, require_supported
 from feclink.analysis._splitting.course import Course
 from feclink.analysis._splitting.ladder import SPLITTING, Ladder
 from feclink.analysis._splitting.run import Run, climb
 from feclink.analysis._splitting.stalls import stalls_of
 from feclink.analysis._splitting.trials import trials_of
-from feclink.analysis._workers import Workers, packed, received
+from feclink.analysis._sweeps.raw_ber import ebn0_for_pre_fec_ber
+from feclink.analysis._sweeps.workers import Workers, packed, received
 
 Stops = dict[float, dict[str, float]]  # each Eb/N0, and how it was asked for
 

@@ -12,8 +12,8 @@ import numpy as np
 from feclink._base.errors import require_range
 from feclink._link import Link
 from feclink.analysis._limits import threshold
-from feclink.analysis._tune_frames import MAX_FRAME_BYTES, FreshFrames
-from feclink.analysis._tune_search import Progress, moved, own_table, search
+from feclink.analysis._tuning.frames import MAX_FRAME_BYTES, FreshFrames
+from feclink.analysis._tuning.search import Progress, moved, own_table, search
 from feclink.fec import CombiningTable, Decoder, design_table
 
 _BAD_SHARE = 0.2

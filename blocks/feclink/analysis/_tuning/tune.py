@@ -8,9 +8,9 @@ from typing import Any
 from feclink._base.cores import usable_cores
 from feclink._base.errors import InputError, require_range
 from feclink._link import Link
-from feclink.analysis._tune_chase import ChaseTuner
-from feclink.analysis._tune_product import ProductTuner
-from feclink.analysis._tune_window import WindowTuner
+from feclink.analysis._tuning.chase import ChaseTuner
+from feclink.analysis._tuning.product import ProductTuner
+from feclink.analysis._tuning.window import WindowTuner
 from feclink.fec import ChaseWeights, CombiningTable, ZipperCode
 
 

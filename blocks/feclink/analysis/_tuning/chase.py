@@ -14,8 +14,8 @@ import numpy as np
 
 from feclink._base.errors import require_range
 from feclink._link import Link
-from feclink.analysis._tune_frames import MAX_FRAME_BYTES, FreshFrames
-from feclink.analysis._tune_search import Progress, search, waterfall
+from feclink.analysis._tuning.frames import MAX_FRAME_BYTES, FreshFrames
+from feclink.analysis._tuning.search import Progress, search, waterfall
 from feclink.fec import LARGEST_ALPHA, LARGEST_GAMMA, ChaseWeights, Decoder, ZipperCode
 
 _BAD_SHARE = 1 / 3

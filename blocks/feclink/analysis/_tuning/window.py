@@ -13,8 +13,8 @@ import numpy as np
 
 from feclink._base.errors import require_choice, require_range
 from feclink._link import Link
-from feclink.analysis._tune_frames import MAX_FRAME_BYTES, FreshFrames
-from feclink.analysis._tune_search import Progress, moved, own_table, search, waterfall
+from feclink.analysis._tuning.frames import MAX_FRAME_BYTES, FreshFrames
+from feclink.analysis._tuning.search import Progress, moved, own_table, search, waterfall
 from feclink.fec import CombiningTable, Decoder, ZipperCode, dither_phases, rule_table
 
 _DECODERS = "ibdd-sr", "ibdd-cr", "ibdd-cr-dithered"

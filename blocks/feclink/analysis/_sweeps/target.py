@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from feclink.analysis._curve import Point
+from feclink.analysis._results.curve import Point
 
 _STEP_DB = 0.01
 _FIRST_STEP_DB = 0.05

@@ -9,7 +9,7 @@ import numpy as np
 from feclink._base.errors import InputError, require_range
 from feclink._link import Link
 from feclink.analysis._limits import uncoded_ber
-from feclink.analysis._workers import with_fresh_blocks
+from feclink.analysis._sweeps.workers import with_fresh_blocks
 from feclink.meters import BerSink
 from feclink.runtime import BITS, LLRS, Block, Port
 

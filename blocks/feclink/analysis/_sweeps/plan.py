@@ -11,8 +11,8 @@ import numpy as np
 from feclink import fec
 from feclink._base.errors import InputError
 from feclink._link import Link
-from feclink.analysis._curve import LEVELS, Curve, as_json, has_revised_levels, settings_of
-from feclink.analysis._results import SweepResults
+from feclink.analysis._results.curve import LEVELS, Curve, as_json, has_revised_levels, settings_of
+from feclink.analysis._results.results import SweepResults
 
 _MAX_CURVES = 10_000
 _NOT_VARIED = {

@@ -9,12 +9,12 @@ import numpy as np
 
 from feclink._base.errors import InputError
 from feclink._base.figures import _STYLE, COLOURS, MARKERS, figure, require_figure_path
-from feclink.analysis._curve import Curve
 from feclink.analysis._limits import shannon_limit, threshold
-from feclink.analysis._results import SweepResults
-from feclink.analysis._series import NOISE_AXES, RATE_AXES, Series, axis_names, captions, series_of
+from feclink.analysis._plots.series import NOISE_AXES, RATE_AXES, Series, axis_names, captions, series_of
+from feclink.analysis._results.curve import Curve
+from feclink.analysis._results.results import SweepResults
+from feclink.analysis._results.text import value_text
 from feclink.analysis._splitting.ladder import SPLITTING
-from feclink.analysis._text import value_text
 from feclink.fec import DECODERS
 
 _SIZE = 7.2, 4.2

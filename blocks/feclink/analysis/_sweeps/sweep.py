@@ -18,14 +18,14 @@ from feclink._base.files import exclusive, is_stream, require_writable
 from feclink._base.snr import check_snr
 from feclink._link import Link
 from feclink._version import __version__
-from feclink.analysis import _plan, _target
-from feclink.analysis._curve import COUNTED, Curve, Point
 from feclink.analysis._limits import net_coding_gain, shannon_limit, threshold
-from feclink.analysis._raw_ber import ebn0_for_pre_fec_ber
-from feclink.analysis._results import SweepResults
+from feclink.analysis._results.curve import COUNTED, Curve, Point
+from feclink.analysis._results.results import SweepResults
 from feclink.analysis._splitting.ladder import SPLITTING
 from feclink.analysis._splitting.sweep import SplittingSweep, split_and_save
-from feclink.analysis._workers import (
+from feclink.analysis._sweeps import plan as _plan, target as _target
+from feclink.analysis._sweeps.raw_ber import ebn0_for_pre_fec_ber
+from feclink.analysis._sweeps.workers import (
     Workers,
     cluster_workers,
     local_workers,

@@ -7,8 +7,8 @@ from typing import Any
 
 from feclink._base.files import loading_document, replacing, require_writable, save_document
 from feclink._version import __version__
-from feclink.analysis import _file, _text
-from feclink.analysis._curve import Curve
+from feclink.analysis._results import file as _file, text as _text
+from feclink.analysis._results.curve import Curve
 from feclink.analysis._splitting.failures import opened_failure
 
 
@@ -87,7 +87,7 @@ class SweepResults:
 
     def plot(self, path: str | Path | None = None, **options: Any) -> Any:
         """Draw the curves and give the Matplotlib axes. It takes the options of `analysis.plot`."""
-        from feclink.analysis._plots import plot
+        from feclink.analysis._plots.curves import plot
 
         return plot(self, path, **options)
 

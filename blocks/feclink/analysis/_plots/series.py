@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from feclink._base.errors import InputError, require_choice
-from feclink.analysis._curve import LEVELS, Curve, has_revised_levels
-from feclink.analysis._results import SweepResults
-from feclink.analysis._text import value_text
+from feclink.analysis._results.curve import LEVELS, Curve, has_revised_levels
+from feclink.analysis._results.results import SweepResults
+from feclink.analysis._results.text import value_text
 
 NOISE_AXES = {
     "ebn0_db": "$E_b/N_0$ (dB)",

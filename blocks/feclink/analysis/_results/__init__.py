@@ -1,0 +1,1 @@
+"""What a sweep has measured, and its forms as a file, a table and text."""

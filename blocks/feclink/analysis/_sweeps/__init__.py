@@ -1,0 +1,1 @@
+"""Counting errors: what a sweep plans, where its chunks run, and how it searches."""

@@ -1,0 +1,1 @@
+"""Improving the weights of a decoder by simulation."""
