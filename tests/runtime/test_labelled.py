@@ -29,7 +29,7 @@ def bare_socket(endpoint):
 
 
 def next_frames(socket, **credit):
-    """Offer credit until frames come, as docs/wire-format.md says."""
+    """Offer credit until frames come, as docs/formats.md says."""
     while True:
         socket.send(msgpack.packb({"feclink": 1, "type": "credit", "accepted": True, "idle": True} | credit))
         header, *parts = socket.recv_multipart()

@@ -15,7 +15,7 @@ FRAMES = meters.BitSource(4)(count=10)
 
 
 def header(kind="frames", first=0, count=0, **fields):
-    """Written from docs/wire-format.md, with none of feclink's code."""
+    """Written from docs/formats.md, with none of feclink's code."""
     return msgpack.packb(
         {"feclink": 1, "type": kind, "first": first, "count": count, "after": 0, "stream": STREAM} | fields
     )

@@ -1,4 +1,4 @@
-"""What each decoder buys on each coupled code: the curves and the table of docs/coupled-codes.md."""
+"""What each decoder buys on each coupled code: the curves and the table of docs/results.md."""
 
 import math
 from pathlib import Path

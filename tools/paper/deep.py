@@ -1,4 +1,4 @@
-"""The figures of docs/deep-ber.md: net coding gains at BER 1e-15, and splitting beside counting."""
+"""The figures of docs/results.md: net coding gains at BER 1e-15, and splitting beside counting."""
 
 from pathlib import Path
 from typing import Any

@@ -1,4 +1,4 @@
-"""The frame format for unframed sample streams. docs/frame-sync.md describes it for other implementers."""
+"""The frame format for unframed sample streams. docs/formats.md describes it for other implementers."""
 
 import functools
 

@@ -1,4 +1,4 @@
-"""The blocks that join separate programs into one link. docs/wire-format.md has the protocol."""
+"""The blocks that join separate programs into one link. docs/formats.md has the protocol."""
 
 import collections
 import logging
