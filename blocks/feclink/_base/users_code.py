@@ -1,26 +1,33 @@
 """Users' own classes and functions: their hash, their way to other hosts, and where they fail."""
 
+import dataclasses
 import dis
+import enum
 import functools
 import hashlib
 import importlib.util
+import inspect
 import logging
+import random
 import site
 import sys
 import sysconfig
 import traceback
 import types
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
 import numpy as np
 
+from feclink._base.source_text import code_objects, file_text, function_text
+
 _PACKAGE = Path(__file__).parent.parent
 _HASH_DIGITS = 12
 _DEEPEST = 60  # levels of objects within objects
 _PLAIN = (str, bytes, int, float, complex, type(None), range, slice, Path)
+_GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random)
 
 
 @functools.cache
@@ -37,11 +44,13 @@ def _is_local(module_name: str) -> bool:
     return _is_users_file(path) if path else module_name == "__main__" or module_name not in sys.modules
 
 
-def _code_objects(code: types.CodeType) -> Iterator[types.CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _code_objects(constant)
+def _files_imported_by(codes: list[types.CodeType]) -> list[str]:
+    """The user's files that a function imports only when it runs."""
+    steps = (step for code in codes for step in dis.get_instructions(code))
+    names = sorted({step.argval.partition(".")[0] for step in steps if step.opname == "IMPORT_NAME"})
+    specs = (importlib.util.find_spec(name) for name in names if name not in ("", "__main__"))
+    paths = (spec.origin for spec in specs if spec and spec.origin and spec.has_location)
+    return [path for path in paths if _is_users_file(path)]
 
 
 class _Walk:
@@ -98,20 +107,15 @@ class _Walk:
         return [item for item in members if item[0][:2] != "__" or isinstance(item[1], types.FunctionType)]
 
     def _of_function(self, function: types.FunctionType) -> list[Any]:
-        codes = list(_code_objects(function.__code__))
+        codes = list(code_objects(function.__code__))
         names = sorted({name for code in codes for name in code.co_names} & function.__globals__.keys())
         used = [function.__globals__[name] for name in names if name[:2] != "__"]
         enclosed = [cell.cell_contents for cell in function.__closure__ or () if "empty" not in repr(cell)]
         defaults = function.__defaults__, function.__kwdefaults__
         return [function.__code__, defaults, used, enclosed, self._imported_inside(codes)]
 
-    def _imported_inside(self, codes: list[types.CodeType]) -> list[bytes]:
-        """The user's files that a function imports only when it runs."""
-        steps = (step for code in codes for step in dis.get_instructions(code))
-        names = sorted({step.argval.partition(".")[0] for step in steps if step.opname == "IMPORT_NAME"})
-        specs = (importlib.util.find_spec(name) for name in names if name not in ("", "__main__"))
-        paths = (spec.origin for spec in specs if spec and spec.origin and spec.has_location)
-        return [Path(path).read_bytes() for path in paths if _is_users_file(path)]
+    def _imported_inside(self, codes: list[types.CodeType]) -> list[Any]:
+        return [Path(path).read_bytes() for path in _files_imported_by(codes)]
 
     def _of_object(self, value: Any) -> list[Any]:
         if isinstance(value, functools.partial):
@@ -144,9 +148,64 @@ def _is_setting(value: object, attribute: str) -> bool:
     return not (attribute.startswith("_") or is_cached)
 
 
-def _walk(part: object) -> _Walk:
+class _TextWalk(_Walk):
+    """Notes functions by their text, and leaves out what Python and libraries add in their own ways."""
+
+    def _children(self, value: Any) -> list[Any]:
+        if isinstance(value, _GENERATORS):  # its state moves on, and may never have been seeded
+            return [type(value).__name__]
+        if isinstance(value, np.ufunc):
+            return [value.__name__]
+        if isinstance(value, enum.Enum):
+            return [type(value).__name__, value.name, value.value]
+        if isinstance(value, enum.EnumType):
+            return [value.__name__, value.__members__]
+        if isinstance(value, types.CodeType) and (text := function_text(value, value.co_filename)):
+            return [text]
+        return super()._children(value)
+
+    def _members(self, holder: Any) -> list[Any]:
+        members = [item for item in super()._members(holder) if not self._is_generated(*item)]
+        if isinstance(holder, type) and dataclasses.is_dataclass(holder):
+            members += [(field.name, field.default_factory) for field in dataclasses.fields(holder)]
+        return members
+
+    def _is_generated(self, name: str, member: Any) -> bool:
+        if name.startswith(("_abc_", "__annotate")):
+            return True
+        if not (name.startswith("__") and isinstance(member, types.FunctionType)):
+            return False
+        written = inspect.unwrap(member)
+        is_from_dataclass = written.__code__.co_qualname.startswith("__create_fn__")
+        return is_from_dataclass or not self._is_users(written.__module__)
+
+    def _of_function(self, function: types.FunctionType) -> list[Any]:
+        code, defaults, used, *others = super()._of_function(function)
+        names = {name for inner in code_objects(code) for name in inner.co_names}
+        return [code, defaults, [self._used_part(value, names) for value in used], *others]
+
+    def _used_part(self, value: Any, names: set[str]) -> Any:
+        """Of a user's module, only what the function names."""
+        if isinstance(value, types.ModuleType) and self._is_users(value.__name__):
+            return [item for item in self._members(value) if item[0] in names]
+        return value
+
+    def _imported_inside(self, codes: list[types.CodeType]) -> list[Any]:
+        return [file_text(path) for path in _files_imported_by(codes)]
+
+
+def _walk(part: object, kind: type[_Walk] = _Walk) -> _Walk:
     maker = part.func if isinstance(part, functools.partial) else part
-    return _Walk(part, {getattr(maker, "__module__", "").partition(".")[0]})
+    return kind(part, {getattr(maker, "__module__", "").partition(".")[0]})
+
+
+def text_hash(part: object) -> str:
+    """A hash of the part's source text, with the user's functions, classes and constants that it uses.
+
+    It is the same under any Python. Comments, blank lines and the rest of its file do not count.
+    A function with no text to be found, as under `python -c`, counts by its bytecode.
+    """
+    return _walk(part, _TextWalk).digest.hexdigest()[:_HASH_DIGITS]
 
 
 def source_hash(part: object) -> str:
