@@ -79,6 +79,11 @@ def _constructor(name: str, kind: type) -> str:
     return ""
 
 
+def _settings_bases(kind: type) -> list[type]:
+    """A base that only holds a class's fields has no entry of its own."""
+    return [base for base in kind.__bases__ if base.__name__ == f"{kind.__name__}Settings"]
+
+
 def _entry(name: str, value: Any) -> Iterator[str]:
     definition, lines = _parsed(inspect.unwrap(value))
     yield f"### {name}"
@@ -88,7 +93,8 @@ def _entry(name: str, value: Any) -> Iterator[str]:
     if docstring := ast.get_docstring(definition):
         yield _as_markdown(docstring)
     if inspect.isclass(value):
-        members = [(member, text) for member, text in _members(definition, lines) if member[0] != "_"]
+        inherited = [each for base in _settings_bases(value) for each in _members(*_parsed(base))]
+        members = [each for each in (*inherited, *_members(definition, lines)) if each[0][0] != "_"]
         if rows := [f"| `{member}` | {_one_line(text)} |" for member, text in members if text]:
             yield "\n".join(["| Member | Meaning |", "| --- | --- |", *rows])
         if bare := [f"`{member}`" for member, text in members if not text]:

@@ -1,20 +1,17 @@
 """A link's blocks, in the three stretches that its programs share out: transmitter, channel and receiver."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from feclink import channels, fec, meters, modem
 from feclink._base.errors import InputError, require_range
 from feclink._link.channel_blocks import gives_samples
+from feclink._link.settings import LinkSettings
 from feclink.runtime import Block, Flowgraph, Reframer, RoundTrip, name_of, wanted_ports
 
-if TYPE_CHECKING:
-    from feclink._link.link import Link
 
-
-def channel_of(link: "Link", replacement: Sequence[Block] | None) -> list[Block]:
+def channel_of(link: LinkSettings, replacement: Sequence[Block] | None) -> list[Block]:
     """All blocks from the mapper to the demapper."""
     first_unframed = next((at for at, block in enumerate(link.channel) if gives_samples(block)), None)
     before_noise = list(link.channel[:first_unframed])
@@ -38,7 +35,7 @@ def channel_of(link: "Link", replacement: Sequence[Block] | None) -> list[Block]
 
 def add_transmitter(
     graph: Flowgraph,
-    link: "Link",
+    link: LinkSettings,
     reader: Block,
     frames: int | None,
     first_frame: int,
@@ -59,7 +56,7 @@ def add_transmitter(
 
 def add_receiver(
     graph: Flowgraph,
-    link: "Link",
+    link: LinkSettings,
     channel: list[Block],
     encoder: Block | None,
     decoder: Block | None,
@@ -111,11 +108,11 @@ class _ReferenceEncoder(fec.EncoderBlock):
         return super().process(messages)
 
 
-def demapper_of(link: "Link") -> Block:
+def demapper_of(link: LinkSettings) -> Block:
     return modem.LlrDemapper(link.constellation, link.demapper, esn0_db=link.esn0_db)
 
 
-def quantizer_of(link: "Link") -> list[Block]:
+def quantizer_of(link: LinkSettings) -> list[Block]:
     """One block, or none."""
     if not link.llr_bits:
         return []
@@ -125,7 +122,7 @@ def quantizer_of(link: "Link") -> list[Block]:
     return [modem.LloydMaxQuantizer(link.llr_bits, esn0_db=link.esn0_db, table=table)]
 
 
-def _decoder(link: "Link") -> Block:
+def _decoder(link: LinkSettings) -> Block:
     code, options = link.fec_code, link._decoder_options()
     if link.quantizer == "matched" and link._choice.is_built_in:
         options["table"] = link.fec_decoder().table  # the one that the quantizer was matched to

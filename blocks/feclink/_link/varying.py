@@ -2,20 +2,19 @@
 
 import functools
 from dataclasses import fields, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeVar
 
 from feclink import fec
 from feclink._base.errors import InputError, require_range
 from feclink._link import channel_blocks
+from feclink._link.settings import LinkSettings
 from feclink.runtime import name_of
 
-if TYPE_CHECKING:
-    from feclink._link.link import Link
-
+_Link = TypeVar("_Link", bound=LinkSettings)
 _DECODER = -1  # in the place of a channel block's index
 
 
-def varied(link: "Link", settings: dict[str, Any]) -> "Link":
+def varied(link: _Link, settings: dict[str, Any]) -> _Link:
     settings = {name.replace("-", "_"): value for name, value in settings.items()}
     own_names = [field.name for field in fields(link)]
     link = replace(link, **{name: value for name, value in settings.items() if name in own_names})
@@ -37,22 +36,22 @@ def varied(link: "Link", settings: dict[str, Any]) -> "Link":
     return link
 
 
-def _arguments(link: "Link") -> dict[int, list[str]]:
+def _arguments(link: _Link) -> dict[int, list[str]]:
     found = {at: list(channel_blocks.settings_of(block)) for at, block in enumerate(link.channel)}
     return found if link._choice.is_built_in else found | {_DECODER: link._choice.parameters}
 
 
-def _name(link: "Link", owner: int) -> str:
+def _name(link: _Link, owner: int) -> str:
     return link.decoder_name.partition("(")[0] if owner == _DECODER else name_of(link.channel[owner])
 
 
-def _owners(link: "Link", setting: str) -> list[int]:
+def _owners(link: _Link, setting: str) -> list[int]:
     part, _, argument = setting.rpartition(".")
     having = [owner for owner, names in _arguments(link).items() if argument in names]
     return [owner for owner in having if part in ("", _name(link, owner))]
 
 
-def _with_argument(link: "Link", owner: int, name: str, value: Any) -> "Link":
+def _with_argument(link: _Link, owner: int, name: str, value: Any) -> _Link:
     if owner == _DECODER:
         return replace(link, decoder=functools.partial(link.decoder, **{name: value}))
     blocks = list(link.channel)
@@ -60,7 +59,7 @@ def _with_argument(link: "Link", owner: int, name: str, value: Any) -> "Link":
     return replace(link, channel=blocks)
 
 
-def _with_iterations(link: "Link", total: int) -> "Link":
+def _with_iterations(link: _Link, total: int) -> _Link:
     """The plain iterations stay as they are, but leave at least one to the decoder itself."""
     require_range("the number of iterations", total, 0, 200, whole=True)
     if link.table:
