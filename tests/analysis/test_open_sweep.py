@@ -98,7 +98,7 @@ def test_varied_curves_have_the_counts_of_their_links_and_join_an_old_file(tmp_p
 
 
 def test_a_file_of_the_first_release_becomes_version_2_with_its_points(tmp_path):
-    old = Path(__file__).parents[1] / "compatibility/fixtures/sweeps/whole.json"
+    old = Path(__file__).parents[1] / "compatibility/fixtures/23e943a/sweeps/whole.json"
     out, before = shutil.copyfile(old, tmp_path / "ber.json"), analysis.SweepResults.load(old)
     analysis.sweep(Link(**before.settings), [5.7], vary={"seed": [77]}, out=out, **FEW)
     after = analysis.SweepResults.load(out).points

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-FIXTURES = Path(__file__).parent / "fixtures"
+FIXTURES = Path(__file__).parent / "fixtures" / "23e943a"
 SHORT_CODE = 63, 45
 COUNTS = (
     *("frames", "bits", "bit_errors", "frame_errors", "squared_errors", "worst_frame", "iterations"),
