@@ -14,7 +14,7 @@ from feclink._base.errors import InputError
 from feclink.runtime._graph import trust
 from feclink.runtime._graph.batch import Batch as Batch
 from feclink.runtime._graph.checks import no_frames
-from feclink.runtime._graph.memory import Backlog, Piece, Renumbering
+from feclink.runtime._graph.memory import Backlog, DelayedBacklog, Piece, Renumbering
 from feclink.runtime._graph.ports import Port, accepts, checked, completed, converted, layout
 from feclink.runtime._graph.signals import Signals
 
@@ -141,7 +141,7 @@ class Block:
         triples = zip(arrays, given, process_ports(self), strict=True)
         inputs = [converted(checked(array, port), port, own.compact) for array, port, own in triples]
         if output and has_memory(self):
-            backlog = Backlog(self, process_ports(self), output)
+            backlog = _backlog_of(self, output)
             pieces = backlog.process(batch, inputs, {}) + backlog.flush(batch)
             result = _joined(pieces, batch, output)
         else:
@@ -256,8 +256,12 @@ def has_memory(block: Block) -> bool:
 def follower_of(block: Block, output: Port | None) -> Backlog | Renumbering | None:
     """What calls a bound block whose output frames are not those of its input batch."""
     if output and isinstance(block, Reframer):
-        return Renumbering(block, process_ports(block), output)
-    return Backlog(block, process_ports(block), output) if output and has_memory(block) else None
+        return Renumbering(block, output)
+    return _backlog_of(block, output) if output and has_memory(block) else None
+
+
+def _backlog_of(block: Block, output: Port) -> Backlog:
+    return Backlog(block, output) if block.holds_frames else DelayedBacklog(block, output)
 
 
 def hook(block: Block, name: str) -> Callable[..., Any]:

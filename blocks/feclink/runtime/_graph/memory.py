@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from feclink._base.delay import Delayed
 from feclink._base.errors import InputError
 from feclink.runtime._graph.batch import Batch, Streams
 from feclink.runtime._graph.checks import check_notes, checked_output, no_frames
-from feclink.runtime._graph.ports import Port, frame_bytes, layout
+from feclink.runtime._graph.ports import Port
 
 if TYPE_CHECKING:
     from feclink.runtime._graph.block import Block
 
-_ZEROS_BYTES = 4 << 20  # fed at a time to push out a delay
+_Given = tuple[Batch, np.ndarray]  # what a block said of some frames, and those frames
 
 
 class Piece(NamedTuple):
@@ -35,8 +36,8 @@ def _written(notes: Mapping[str, Any], before: Mapping[str, Any]) -> dict[str, A
 class _Follower:
     """Calls a block whose output is not its input batch, and tells its own notes from those upstream."""
 
-    def __init__(self, block: "Block", inputs: tuple[Port, ...], output: Port) -> None:
-        self._block, self._inputs, self._output = block, inputs, output
+    def __init__(self, block: "Block", output: Port) -> None:
+        self._block, self._output = block, output
         self._latest: Batch | None = None
         self._own_labels: dict[str, Any] = {}
 
@@ -50,7 +51,7 @@ class _Follower:
         self._shown = Batch(tags=tags, labels=batch.labels)
         self._block.batch = replace(batch, tags=layered_tags, labels=layered_labels)
 
-    def _given(self, output: Any, is_flush: bool = False) -> tuple[Batch, np.ndarray]:
+    def _given(self, output: Any, is_flush: bool = False) -> _Given:
         """The frames that the block returned, and what it said of them."""
         block = self._block
         if output is None or (isinstance(output, list | tuple) and not output):
@@ -66,11 +67,10 @@ class _Follower:
 
 
 class Backlog(_Follower):
-    """For a block with `frame_delay` or `holds_frames`: what belongs to the frames that it has not given."""
+    """For a block that `holds_frames`: what belongs to the frames that it has not given."""
 
-    def __init__(self, block: "Block", inputs: tuple[Port, ...], output: Port) -> None:
-        super().__init__(block, inputs, output)
-        self._delay = self._to_drop = 0 if block.holds_frames else int(block.frame_delay)
+    def __init__(self, block: "Block", output: Port) -> None:
+        super().__init__(block, output)
         self._waiting = collections.deque[tuple[Batch, Streams]]()
         self._owed = 0
 
@@ -78,45 +78,23 @@ class Backlog(_Follower):
         self._waiting.append((batch, around))
         self._owed += batch.count
         self._latest = batch
-        return self._feed(batch, inputs)
+        return self._matched(*self._feed(batch, inputs))
 
     def flush(self, end: Batch) -> list[Piece]:
-        pieces = []
-        if self._latest:
-            pieces = self._feed_zeros(self._latest) if self._delay else self._ask_for_rest(self._latest)
+        rest = self._rest(self._latest) if self._latest else ()
+        pieces = [piece for given in rest for piece in self._matched(*given)]
         if self._owed:
             raise InputError(f"{self._owed:,} frames never came out; flush must return all that are left")
         self._block.batch = end
         return pieces
 
-    def _feed(self, batch: Batch, inputs: list[np.ndarray]) -> list[Piece]:
+    def _feed(self, batch: Batch, inputs: Iterable[np.ndarray]) -> _Given:
         self._show(batch)
-        own, frames = self._given(self._block.process(*inputs))
-        if not self._delay:
-            return self._matched(own, frames)
-        if len(frames) != batch.count:
-            raise InputError(
-                f"process got {batch.count} frames but returned {len(frames)}; with frame_delay it returns "
-                "as many as it got, and to return fewer, declare holds_frames = True instead"
-            )
-        dropped = min(self._to_drop, len(frames))
-        self._to_drop -= dropped
-        return self._matched(own.part(dropped, own.count), frames[dropped:])
+        return self._given(self._block.process(*inputs))
 
-    def _feed_zeros(self, latest: Batch) -> list[Piece]:
-        """The zeros have the last frame's tags, so that a block which reads one still finds it."""
-        pieces = []
-        step = max(1, _ZEROS_BYTES // max(1, *map(frame_bytes, self._inputs)))
-        for start in range(0, self._delay, step):
-            count = min(step, self._delay - start)
-            tags = {name: np.repeat(values[-1:], count, axis=0) for name, values in latest.tags.items()}
-            zeros = [np.zeros((count, *shape), dtype) for shape, dtype in map(layout, self._inputs)]
-            pieces += self._feed(replace(latest, first=latest.end + start, count=count, tags=tags), zeros)
-        return pieces
-
-    def _ask_for_rest(self, latest: Batch) -> list[Piece]:
+    def _rest(self, latest: Batch) -> Iterable[_Given]:
         self._show(latest.renumbered(latest.end, 0))
-        return self._matched(*self._given(self._block.flush(), is_flush=True))  # type: ignore[attr-defined]
+        return [self._given(self._block.flush(), is_flush=True)]  # type: ignore[attr-defined]
 
     def _matched(self, own: Batch, frames: np.ndarray) -> list[Piece]:
         """Cut where the input batches were cut, as numbers and settings may jump there. Nothing is copied."""
@@ -142,6 +120,46 @@ class Backlog(_Follower):
             rest = {name: frames[limit:] for name, frames in around.items()}
             self._waiting.appendleft((batch.part(limit, batch.count), rest))
         return batch.part(0, limit), {name: frames[:limit] for name, frames in around.items()}
+
+
+class DelayedBacklog(Backlog):
+    """For a block with `frame_delay`, which Delayed makes into one that holds frames."""
+
+    def __init__(self, block: "Block", output: Port) -> None:
+        super().__init__(block, output)
+        self._delayed = Delayed(self._step, int(block.frame_delay), _without_first)
+        self._fed = Batch()
+        self._is_flushing = False
+
+    def _feed(self, batch: Batch, inputs: Iterable[np.ndarray]) -> _Given:
+        self._fed = batch
+        return self._delayed.process(*inputs)
+
+    def _rest(self, latest: Batch) -> Iterable[_Given]:
+        self._is_flushing = True
+        return self._delayed.flush()
+
+    def _step(self, *inputs: np.ndarray) -> _Given:
+        if self._is_flushing:
+            self._fed = _following(self._fed, len(inputs[0]))
+        own, frames = super()._feed(self._fed, inputs)
+        if len(frames) != self._fed.count:
+            raise InputError(
+                f"process got {self._fed.count} frames but returned {len(frames)}; with frame_delay it "
+                "returns as many as it got, and to return fewer, declare holds_frames = True instead"
+            )
+        return own, frames
+
+
+def _following(batch: Batch, count: int) -> Batch:
+    """The batch of some filler. It has the last frame's tags, so that a block which reads one finds it."""
+    tags = {name: np.repeat(values[-1:], count, axis=0) for name, values in batch.tags.items()}
+    return replace(batch, first=batch.end, count=count, tags=tags)
+
+
+def _without_first(given: _Given, count: int) -> _Given:
+    own, frames = given
+    return own.part(count, own.count), frames[count:]
 
 
 class Renumbering(_Follower):
