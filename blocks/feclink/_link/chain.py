@@ -95,6 +95,7 @@ def _needs_sent(decoder: Block) -> bool:
 
 class _ReferenceEncoder(fec.EncoderBlock):
     name = "ReferenceEncoder"
+    is_trusted = True
 
     def process(self, messages: np.ndarray) -> np.ndarray:
         batch = self.batch

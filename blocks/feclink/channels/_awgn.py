@@ -25,6 +25,7 @@ class AwgnChannel(Block):
     takes = gives = SYMBOLS
     stateless = is_light = is_compiled = True
     settable = ("ebn0_db", "esn0_db")
+    is_trusted = True
 
     def __init__(
         self, *, esn0_db: float | None = None, ebn0_db: float | None = None, seed: int | None = None

@@ -37,6 +37,7 @@ class Echoes(Block):
     """
 
     takes = gives = SYMBOLS
+    is_trusted = True
 
     def __init__(self, echo: Numbers, *, echo_delay: Numbers = 1, echo_phase: Numbers = 0) -> None:
         self.echo, self.echo_delay, self.echo_phase = echo, echo_delay, echo_phase

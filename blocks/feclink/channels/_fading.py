@@ -19,6 +19,7 @@ class RayleighFading(Block):
 
     takes = gives = SYMBOLS
     stateless = is_compiled = True
+    is_trusted = True
 
     def __init__(self, *, seed: int | None = None) -> None:
         self.seed = None if seed is None else check_seed(seed)

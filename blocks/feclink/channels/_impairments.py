@@ -27,6 +27,7 @@ class Impairments(Reframer):
     """
 
     takes, gives = SYMBOLS, SAMPLES
+    is_trusted = True
 
     def __init__(
         self,

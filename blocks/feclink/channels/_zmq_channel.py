@@ -6,6 +6,7 @@ from feclink.runtime import SYMBOLS, Port, RoundTrip, Security, ZmqSink, ZmqSour
 
 
 class _Return(ZmqSource):
+    is_trusted = joins_meters = True
     sink: ZmqSink
 
     def configure(self, *inputs: Port) -> Port:
@@ -27,6 +28,7 @@ class ZmqChannel(RoundTrip):
     """
 
     takes = gives = SYMBOLS
+    is_trusted = True
 
     def __init__(
         self,

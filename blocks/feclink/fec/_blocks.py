@@ -26,6 +26,7 @@ class EncoderBlock(Block):
     """Messages -> the words of `code`. A coupled code's chain starts at the first frame, and after a gap."""
 
     stateless = is_light = is_compiled = True
+    is_trusted = True
     _encoder: Any = None
     _next = _chain_start = 0
 
@@ -63,6 +64,7 @@ class DecoderBlock(Block):
     stateless = True
     optional_inputs = 1
     settable = ("decoder",)
+    is_trusted = True
     _owes_weak_start = False  # some bits of an oFEC chain's first block are in only one word
 
     def __init__(
@@ -210,6 +212,10 @@ class DecoderBlock(Block):
 class ProductEncoder(EncoderBlock):
     """(k, k) bits -> (n, n) bits."""
 
+    is_trusted = True
+
 
 class ProductDecoder(DecoderBlock):
     """(n, n) LLRs -> (k, k) bits."""
+
+    is_trusted = True

@@ -11,6 +11,7 @@ class OfecInterleaver(Block):
     """The words of four oFEC encoders, connected in their order -> frames of the line's bits."""
 
     stateless = True
+    is_trusted = True
 
     def __init__(self, modulation: str) -> None:
         self._line = OfecLine(modulation)
@@ -25,6 +26,7 @@ class OfecDeinterleaver(Block):
     """Frames of the line's LLRs -> the LLRs of the words of one `encoder`, from 0 to 3."""
 
     stateless = True
+    is_trusted = True
 
     def __init__(self, modulation: str, encoder: int) -> None:
         require_range("the encoder's number", encoder, 0, ENCODERS - 1, whole=True)

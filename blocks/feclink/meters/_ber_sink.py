@@ -68,6 +68,7 @@ class BerSink(Block):
     """
 
     takes = compactly(BITS)
+    is_trusted = joins_meters = True
 
     def __init__(self, *, seed: int | None = None, counted: range | None = None) -> None:
         self.seed = None if seed is None else check_seed(seed)

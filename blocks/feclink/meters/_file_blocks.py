@@ -41,6 +41,7 @@ class FileSource(Block):
     Each frame holds the file's length, so a FIFO or `-` is first read to its end.
     """
 
+    is_trusted = True
     _file: BinaryIO | None = None
 
     def __init__(self, path: str | Path, k: int | tuple[int, ...]) -> None:
@@ -93,6 +94,7 @@ class FileSink(Block):
     """
 
     takes = BITS
+    is_trusted = joins_meters = True
     _file: BinaryIO | None = None
     _length: int | None = None
     _good = _damaged = _next = 0

@@ -25,6 +25,7 @@ class BitSource(Block):
     """
 
     stateless = True
+    is_trusted = True
 
     def __init__(
         self, k: int | tuple[int, ...], *, seed: int = 1, frames: int | None = None, first_frame: int = 0
@@ -63,6 +64,7 @@ class SentBits(Block):
 
     takes = compactly(ANY, None)
     stateless = is_light = is_compiled = True
+    is_trusted = True
 
     def __init__(self, k: int | tuple[int, ...], *, seed: int = 1) -> None:
         self.seed, self._shape = check_seed(seed), frame_shape(k)
@@ -81,6 +83,7 @@ class PreFecMeter(Block):
 
     takes, gives = (compactly(LLRS, None), compactly(BITS)), LLRS
     stateless = is_light = is_compiled = True
+    is_trusted = True
 
     _part: Callable[[np.ndarray], np.ndarray] | None = None
 

@@ -33,6 +33,7 @@ class Throttle(Block):
 
     takes = gives = compactly(ANY, None)
     settable = ("rate_bps",)
+    is_trusted = joins_meters = True
 
     def __init__(self, rate_bps: float | None, *, policy: str = "wait", deadline: float = 0.02) -> None:
         require_choice("policy for late frames", policy, POLICIES)

@@ -43,6 +43,7 @@ class Interleaver(_Light):
     """Permutes the bits of each frame, in an order that depends on `seed` and the frame's shape alone."""
 
     takes, gives = compactly(BITS), BITS
+    is_trusted = True
 
     def __init__(self, seed: int = 0) -> None:
         self.seed = check_seed(seed)
@@ -61,6 +62,7 @@ class Deinterleaver(_Light):
     """Undoes the Interleaver of the same `seed`, on LLRs."""
 
     takes = gives = compactly(LLRS, None)
+    is_trusted = True
 
     def __init__(self, seed: int = 0) -> None:
         self.seed = check_seed(seed)
@@ -79,6 +81,7 @@ class QamMapper(_Light):
     """Bits of any frame shape -> a row of symbols. It maps any constellation, not only QAM."""
 
     takes, gives = BITS, SYMBOLS
+    is_trusted = True
 
     def __init__(self, constellation: Constellation) -> None:
         self.constellation = constellation_of(constellation)
@@ -147,6 +150,7 @@ class LlrDemapper(_Light):
     """
 
     takes, gives = SYMBOLS, LLRS
+    is_trusted = True
 
     def __init__(
         self, constellation: Constellation, method: str = "max-log", *, esn0_db: float | None = None
@@ -225,6 +229,7 @@ class LloydMaxQuantizer(_Light):
     """
 
     takes = gives = LLRS
+    is_trusted = True
 
     def __init__(self, bits: int, *, esn0_db: float | None = None, table: Weights | None = None) -> None:
         self.bits, self._ceiling = check_bits(bits), weakest_ceiling(table)
@@ -253,6 +258,7 @@ class MatchedQuantizer(_Light):
     """Quantizes LLRs at the thresholds of a decoder's table; see Quantizer.matched."""
 
     takes = gives = LLRS
+    is_trusted = True
 
     def __init__(self, bits: int, table: Weights) -> None:
         self.quantizer = Quantizer.matched(bits, table)

@@ -25,6 +25,7 @@ class _NoDecoder(Block):
     """Only the raw errors matter, and a real decoder may be slow."""
 
     takes, gives = LLRS, BITS
+    is_trusted = True
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         self.shape = shape

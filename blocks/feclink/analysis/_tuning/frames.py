@@ -18,6 +18,7 @@ class _ZeroWordLlrs(Block):
 
     takes = compactly(LLRS), BITS
     gives = compactly(LLRS)
+    is_trusted = True
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         self.llrs, self._filled = np.empty(shape, np.int8), 0
@@ -30,6 +31,7 @@ class _ZeroWordLlrs(Block):
 
 class _Discard(Block):
     takes = compactly(ANY, None)
+    is_trusted = True
 
     def process(self, frames: np.ndarray) -> None:
         """The frames are kept upstream."""

@@ -50,6 +50,7 @@ class Framer(Reframer):
     """Adds a preamble, a protected frame number, pilots and a postamble. One end frame follows the last."""
 
     takes = gives = SYMBOLS
+    is_trusted = True
     _latest: tuple[Batch, np.ndarray] | None = None
 
     def configure(self, *inputs: Port) -> Port:
@@ -101,6 +102,7 @@ class FrameFinder(Reframer):
     """
 
     takes, gives = ANY, SYMBOLS
+    is_trusted = joins_meters = True
 
     def __init__(self, payload: Port | None = None, *, stop_at_end: bool = False) -> None:
         self._given, self.stop_at_end = payload, stop_at_end
@@ -196,6 +198,7 @@ class CarrierRecovery(Block):
 
     takes = gives = SYMBOLS
     stateless, is_compiled = True, True
+    is_trusted = True
 
     def configure(self, *inputs: Port) -> Port:
         notes = inputs[0].notes

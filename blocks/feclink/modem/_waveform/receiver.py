@@ -34,6 +34,8 @@ class TimingRecovery(FrameFinder):
     for clock offsets up to 500 ppm.
     """
 
+    is_trusted = joins_meters = True
+
     def __init__(self, pulse: Pulse, payload: Port | None = None, *, stop_at_end: bool = False) -> None:
         if not isinstance(pulse, Pulse):
             raise InputError(f"give a Pulse, such as modem.Pulse(4, rolloff=0.35), not {pulse!r}")
@@ -101,6 +103,7 @@ class MatchedFilter(Block):
 
     takes = gives = SYMBOLS
     stateless = True
+    is_trusted = True
 
     def configure(self, *inputs: Port) -> Port:
         notes = inputs[0].notes
@@ -130,6 +133,7 @@ class Equalizer(Block):
 
     takes = gives = SYMBOLS
     stateless = True
+    is_trusted = True
 
     def configure(self, *inputs: Port) -> Port:
         notes = inputs[0].notes

@@ -23,6 +23,7 @@ class PulseShaper(Reframer):
     """
 
     takes = gives = SYMBOLS
+    is_trusted = True
 
     def __init__(self, pulse: Pulse, *, peak: float | None = None) -> None:
         if not isinstance(pulse, Pulse):

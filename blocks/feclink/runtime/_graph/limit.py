@@ -13,6 +13,7 @@ class FrameLimit(Reframer):
     """Passes `frames` frames. Only more of them stop the graph, so a sender of as many ends in peace."""
 
     takes = gives = ANY
+    is_trusted = True
 
     def __init__(self, frames: int) -> None:
         require_range("the number of frames", frames, 1, 2**53, whole=True)

@@ -18,10 +18,10 @@ _FRAME_METHODS = ("process", "flush")
 
 
 def prepare_class(cls: type["Block"]) -> None:
-    """Each class makes its own promises. Those of this package make them unless they say otherwise."""
+    """A promise holds only for the class that writes it, as a subclass may break it."""
     for name in _NOT_INHERITED:
         if name not in vars(cls):
-            setattr(cls, name, cls.__module__.startswith("feclink."))
+            setattr(cls, name, False)
     if cls.is_trusted is True:
         for name in _FRAME_METHODS:
             if inspect.isfunction(method := vars(cls).get(name)):

@@ -104,6 +104,7 @@ class ZmqSink(_Conversation):
     """
 
     takes = ANY
+    is_trusted = joins_meters = True
 
     def __init__(
         self, endpoint: str, *, timeout: float | None = None, security: Security | None = None
@@ -235,6 +236,8 @@ class ZmqSource(_Conversation):
     A sender whose stream or notes differ from `gives` is refused. If `gives` leaves the shape open,
     the graph's start waits for the sender and takes the shape from it.
     """
+
+    is_trusted = joins_meters = True
 
     def __init__(
         self,

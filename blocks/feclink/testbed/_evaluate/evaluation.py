@@ -66,6 +66,7 @@ class _Replay(Block):
 
     takes = BITS
     stateless = True
+    is_trusted = True
 
     def __init__(self, llrs: np.ndarray, link: Link) -> None:
         self._llrs, self._seed = llrs, link.seed

@@ -53,6 +53,7 @@ class CaptureSource(Block):
     """
 
     gives = SAMPLES
+    is_trusted = True
     _stream: RawReader | None = None
     _capture: Capture | None = None
 
@@ -100,6 +101,7 @@ class CaptureSink(Block):
     """
 
     takes = ANY
+    is_trusted = joins_meters = True
     _stream: RawWriter | None = None
     _raw: BinaryIO | None = None
     _written = _clipped = 0

@@ -22,6 +22,7 @@ _GAPS_TO_WAIT = 4  # a slow flowgraph has drained once it is quiet for this many
 
 
 class _Outward(GnuRadioSink):
+    is_trusted = joins_meters = True
     back: "_Back"
 
     def configure(self, *inputs: Port) -> None:
@@ -54,6 +55,7 @@ class _Outward(GnuRadioSink):
 
 
 class _Back(GnuRadioSource):
+    is_trusted = joins_meters = True
     outward: _Outward
     _start_up_seconds = 2 * _DEAD_SECONDS
 
@@ -148,6 +150,7 @@ class GnuRadioChannel(RoundTrip):
     """
 
     takes = ANY
+    is_trusted = True
 
     def __init__(
         self,

@@ -45,6 +45,7 @@ class GnuRadioSink(PeerBlock):
     """
 
     takes = ANY
+    is_trusted = joins_meters = True
     _linger_ms = 3000
     sender = SENDER  # the source that its tags name
     sent = _undelivered = 0

@@ -33,6 +33,7 @@ class GnuRadioSource(PeerBlock):
     """
 
     received = skipped = 0
+    is_trusted = joins_meters = True
 
     def __init__(
         self,
