@@ -13,7 +13,8 @@ _FILLER_BYTES = 4 << 20  # fed at a time, so that a long delay needs little memo
 def without_first(output: Any, count: int) -> Any:
     """An array, or a named tuple of arrays and Nones, without its first `count` frames."""
     if isinstance(output, tuple):
-        return type(output)(*(None if part is None else part[count:] for part in output))
+        named_tuple: Any = type(output)
+        return named_tuple(*(None if part is None else part[count:] for part in output))
     return output[count:]
 
 
