@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from feclink import SYMBOLS, InputError, Link, channels
 from feclink.runtime import Batch
-from feclink.runtime._graph.block import bind
+from feclink.runtime._graph.binding import bind
 from support import feclink_json
 
 ROW = 500

@@ -6,7 +6,7 @@ import threading
 import numpy as np
 import pytest
 from feclink import BITS, Block, Flowgraph, InputError, Link, meters
-from feclink.runtime._graph.block import Batch
+from feclink.runtime._graph.batch import Batch
 from feclink.runtime._network import wire
 from support import eventually
 

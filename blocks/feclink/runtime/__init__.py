@@ -4,16 +4,13 @@ from feclink.runtime._engine.handle import Handle, Results
 from feclink.runtime._engine.meters import as_dict as as_dict
 from feclink.runtime._engine.stage import RunError
 from feclink.runtime._flowgraph import Flowgraph
-from feclink.runtime._graph.block import (
-    Batch,
-    Block,
-    Fusion as Fusion,
-    Reframer,
-    RoundTrip,
+from feclink.runtime._graph.base import (
     arguments_of as arguments_of,
     name_of as name_of,
     wanted_ports as wanted_ports,
 )
+from feclink.runtime._graph.batch import Batch
+from feclink.runtime._graph.block import Block, Fusion as Fusion, Reframer, RoundTrip
 from feclink.runtime._graph.limit import FrameLimit as FrameLimit
 from feclink.runtime._graph.ports import (
     ANY,

@@ -7,7 +7,8 @@ from collections.abc import Collection
 from feclink._base.errors import InputError, require_range
 from feclink.runtime._engine.handle import Handle, Results
 from feclink.runtime._engine.placement import place
-from feclink.runtime._graph.block import Block, name_of
+from feclink.runtime._graph.base import name_of
+from feclink.runtime._graph.block import Block
 from feclink.runtime._graph.plan import Feeds, plan
 
 

@@ -5,7 +5,8 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from feclink.runtime._engine.fusion import fusions
-from feclink.runtime._graph.block import Block, Reframer, has_memory
+from feclink.runtime._graph.block import Block, Reframer
+from feclink.runtime._graph.memory import has_memory
 from feclink.runtime._graph.plan import Step, live_streams
 from feclink.runtime._graph.ports import Port, frame_bytes
 

@@ -11,9 +11,10 @@ import numpy as np
 from feclink._base.errors import FeclinkError, InputError
 from feclink.runtime._engine.fusion import fusions
 from feclink.runtime._graph.batch import Batch, Streams
-from feclink.runtime._graph.block import Fusion, follower_of, has_memory, process_ports
+from feclink.runtime._graph.binding import process_ports
+from feclink.runtime._graph.block import Fusion
 from feclink.runtime._graph.checks import check_notes, checked_output
-from feclink.runtime._graph.memory import Piece
+from feclink.runtime._graph.memory import Piece, follower_of, has_memory
 from feclink.runtime._graph.plan import Step
 from feclink.runtime._graph.ports import converted, layout
 from feclink.runtime._graph.signals import Signals

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from feclink._base.errors import require_range
-from feclink.runtime._graph.block import Batch, Reframer
+from feclink.runtime._graph.batch import Batch
+from feclink.runtime._graph.block import Reframer
 from feclink.runtime._graph.ports import ANY
 
 

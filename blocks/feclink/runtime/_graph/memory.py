@@ -3,18 +3,16 @@
 import collections
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from feclink._base.delay import Delayed
 from feclink._base.errors import InputError
+from feclink.runtime._graph.base import BlockBase
 from feclink.runtime._graph.batch import Batch, Streams
 from feclink.runtime._graph.checks import check_notes, checked_output, no_frames
 from feclink.runtime._graph.ports import Port
-
-if TYPE_CHECKING:
-    from feclink.runtime._graph.block import Block
 
 _Given = tuple[Batch, np.ndarray]  # what a block said of some frames, and those frames
 
@@ -36,7 +34,7 @@ def _written(notes: Mapping[str, Any], before: Mapping[str, Any]) -> dict[str, A
 class _Follower:
     """Calls a block whose output is not its input batch, and tells its own notes from those upstream."""
 
-    def __init__(self, block: "Block", output: Port) -> None:
+    def __init__(self, block: BlockBase, output: Port) -> None:
         self._block, self._output = block, output
         self._latest: Batch | None = None
         self._own_labels: dict[str, Any] = {}
@@ -69,7 +67,7 @@ class _Follower:
 class Backlog(_Follower):
     """For a block that `holds_frames`: what belongs to the frames that it has not given."""
 
-    def __init__(self, block: "Block", output: Port) -> None:
+    def __init__(self, block: BlockBase, output: Port) -> None:
         super().__init__(block, output)
         self._waiting = collections.deque[tuple[Batch, Streams]]()
         self._owed = 0
@@ -125,7 +123,7 @@ class Backlog(_Follower):
 class DelayedBacklog(Backlog):
     """For a block with `frame_delay`, which Delayed makes into one that holds frames."""
 
-    def __init__(self, block: "Block", output: Port) -> None:
+    def __init__(self, block: BlockBase, output: Port) -> None:
         super().__init__(block, output)
         self._delayed = Delayed(self._step, int(block.frame_delay), _without_first)
         self._fed = Batch()
@@ -224,3 +222,20 @@ class Renumbering(_Follower):
             )
         check_notes(batch, batch.count)
         return Piece(batch, frames, {})
+
+
+def has_memory(block: BlockBase) -> bool:
+    """Does this bound block give its frames later than it gets them?"""
+    is_inner = bool(block._input_ports and block._output_port) and not block._renumbers
+    return is_inner and bool(block.holds_frames or block.frame_delay)
+
+
+def follower_of(block: BlockBase, output: Port | None) -> Backlog | Renumbering | None:
+    """What calls a bound block whose output frames are not those of its input batch."""
+    if output and block._renumbers:
+        return Renumbering(block, output)
+    return backlog_of(block, output) if output and has_memory(block) else None
+
+
+def backlog_of(block: BlockBase, output: Port) -> Backlog:
+    return Backlog(block, output) if block.holds_frames else DelayedBacklog(block, output)

@@ -4,7 +4,9 @@ from collections import Counter
 from dataclasses import dataclass
 
 from feclink._base.errors import InputError
-from feclink.runtime._graph.block import Block, Reframer, RoundTrip, bind, name_of, wanted_ports
+from feclink.runtime._graph.base import name_of, wanted_ports
+from feclink.runtime._graph.binding import bind
+from feclink.runtime._graph.block import Block, Reframer, RoundTrip
 from feclink.runtime._graph.ports import Port
 from feclink.runtime._graph.trust import overrides_trusted
 

@@ -4,20 +4,18 @@ import functools
 import inspect
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from feclink.runtime._graph.base import BlockBase
 from feclink.runtime._graph.ports import Port, checked, converted
-
-if TYPE_CHECKING:
-    from feclink.runtime._graph.block import Block
 
 _NOT_INHERITED = ("is_trusted", "joins_meters")
 _FRAME_METHODS = ("process", "flush")
 
 
-def prepare_class(cls: type["Block"]) -> None:
+def prepare_class(cls: type[BlockBase]) -> None:
     """A promise holds only for the class that writes it, as a subclass may break it."""
     for name in _NOT_INHERITED:
         if name not in vars(cls):
@@ -28,7 +26,7 @@ def prepare_class(cls: type["Block"]) -> None:
                 setattr(cls, name, _serving_subclasses(method))
 
 
-def overrides_trusted(block: "Block") -> bool:
+def overrides_trusted(block: BlockBase) -> bool:
     """Does a method that is not trusted stand in front of one that is?"""
     if block.is_trusted is True:
         return False
@@ -40,7 +38,7 @@ def overrides_trusted(block: "Block") -> bool:
     return False
 
 
-def trusted_process(block: "Block") -> Callable[..., Any]:
+def trusted_process(block: BlockBase) -> Callable[..., Any]:
     """The nearest `process` that takes the declared ports, past any that wants plain arrays."""
     if not block._gets_plain:
         return block.process
@@ -55,7 +53,7 @@ def plain(port: Port) -> Port:
     return replace(port, compact=False)
 
 
-def _call_as_declared(block: "Block", method: Callable[..., Any], *frames: Any) -> Any:
+def _call_as_declared(block: BlockBase, method: Callable[..., Any], *frames: Any) -> Any:
     block._gets_plain = False  # a trusted method may call its own parent's
     try:
         return method(block, *frames)
@@ -65,7 +63,7 @@ def _call_as_declared(block: "Block", method: Callable[..., Any], *frames: Any) 
 
 def _serving_subclasses(method: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(method)
-    def serve(block: "Block", *frames: Any, **named: Any) -> Any:
+    def serve(block: BlockBase, *frames: Any, **named: Any) -> Any:
         if not block._gets_plain:
             return method(block, *frames, **named)
         in_order = inspect.signature(method).bind(block, *frames, **named).args[1:] if named else frames

@@ -8,7 +8,7 @@ import numpy as np
 
 from feclink._base.errors import FeclinkError, InputError
 from feclink._kernels.layouts import for_kernel
-from feclink.runtime._graph.block import Batch
+from feclink.runtime._graph.batch import Batch
 from feclink.runtime._graph.checks import is_array_tag, is_scalar, is_tag
 from feclink.runtime._graph.ports import Port, frame_bytes, layout
 from feclink.runtime._network.labelled import MOST_POINTS, Labelled

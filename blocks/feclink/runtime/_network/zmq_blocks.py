@@ -10,7 +10,7 @@ import numpy as np
 import zmq
 
 from feclink._base.errors import FeclinkError, InputError
-from feclink.runtime._graph.block import Batch
+from feclink.runtime._graph.batch import Batch
 from feclink.runtime._graph.ports import ANY, Port, checked, frame_bytes
 from feclink.runtime._network import wire
 from feclink.runtime._network.labelled import Labelled
