@@ -11,6 +11,13 @@ from typing import Any
 
 PAGE = Path(__file__).parents[2] / "docs" / "reference.md"
 FIELDS = "fec", "modem", "channels", "meters", "analysis", "testbed", "runtime"
+# Released, so they keep working, but they are for feclink's own packages.
+UNLISTED = {
+    "Algorithm": {"analysed_as"},
+    "Block": {"graph_is_stopping", "graph_seconds", "is_trusted", "joins_meters", "seek_frame"},
+    "Code": {"as_frames"},
+    "Link": {"with_decoders"},
+}
 _HEAD = """# Reference
 
 Every public name, with its docstring. `tools/reference` writes this page, so edit the docstrings instead.
@@ -84,6 +91,13 @@ def _settings_bases(kind: type) -> list[type]:
     return [base for base in kind.__bases__ if base.__name__ == f"{kind.__name__}Settings"]
 
 
+def _is_listed(member: str, kind: type) -> bool:
+    """A subclass that overrides an unlisted member does not list it either."""
+    name = re.split(r"\W", member)[0]
+    is_unlisted = any(name in UNLISTED.get(ancestor.__name__, ()) for ancestor in kind.__mro__)
+    return not (name.startswith("_") or is_unlisted)
+
+
 def _entry(name: str, value: Any) -> Iterator[str]:
     definition, lines = _parsed(inspect.unwrap(value))
     yield f"### {name}"
@@ -94,7 +108,7 @@ def _entry(name: str, value: Any) -> Iterator[str]:
         yield _as_markdown(docstring)
     if inspect.isclass(value):
         inherited = [each for base in _settings_bases(value) for each in _members(*_parsed(base))]
-        members = [each for each in (*inherited, *_members(definition, lines)) if each[0][0] != "_"]
+        members = [each for each in (*inherited, *_members(definition, lines)) if _is_listed(each[0], value)]
         if rows := [f"| `{member}` | {_one_line(text)} |" for member, text in members if text]:
             yield "\n".join(["| Member | Meaning |", "| --- | --- |", *rows])
         if bare := [f"`{member}`" for member, text in members if not text]:

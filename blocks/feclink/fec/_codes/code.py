@@ -78,7 +78,7 @@ class Code:
         return values.reshape(-1, *shape)
 
     def frames_in(self, values: np.ndarray, shape: tuple[int, ...], what: str) -> np.ndarray:
-        """As `as_frames`, but a flat array of whole frames will do too."""
+        """Give one frame of `shape`, several, or a flat array of whole frames, as (frames, *shape)."""
         if values.ndim != 1:
             return self.as_frames(values, shape, what)
         if not values.size or values.size % math.prod(shape):
