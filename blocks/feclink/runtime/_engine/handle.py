@@ -20,6 +20,7 @@ from feclink.runtime._engine.janitor import Janitor
 from feclink.runtime._engine.meters import BlockMeters, as_dict
 from feclink.runtime._engine.placement import Stage
 from feclink.runtime._engine.stage import RunError
+from feclink.runtime._engine.watchdog import Watchdog
 from feclink.runtime._engine.worker import Worker
 from feclink.runtime._graph.block import Block, RoundTrip
 from feclink.runtime._graph.plan import Step
@@ -27,6 +28,7 @@ from feclink.runtime._graph.signals import Aborted, Signals
 
 METERS_VERSION = 1
 _WATCH_SECONDS = 0.05
+_RATES = "info_bps", "sent_bps"  # averages up to the latest frame, which would stay up in a standstill
 
 
 class Results(dict[Block, Any]):
@@ -48,6 +50,7 @@ class Handle:
         self._heads = [Head(chain, self._signals, self._live) for chain in chains]
         self._host = Host([stage for stage in stages if 0 in stage.processes], 0, self._signals)
         self._stages, self._workers = stages, list[Worker]()
+        self._watchdog = Watchdog(self._workers, self._signals, self._host.fail)
         self._ended = threading.Event()
         self._seconds: float | None = None
         self._interrupted = self._owes_interrupt = False
@@ -68,6 +71,7 @@ class Handle:
         for process in range(1, processes):
             self._workers.append(Worker(process, [s for s in self._stages if process in s.processes]))
         end_unused()
+        self._watchdog.start()
         self._host.open()  # before the workers load, so that they find the kernels in the cache
         # Settings are tried on these copies, which are never run.
         self._shadows = {name: copy.copy(step.block) for name, step in self._steps.items()}
@@ -113,6 +117,7 @@ class Handle:
             self._ended.set()
 
     def _close(self) -> None:
+        self._watchdog.close()
         for worker in self._workers:
             worker.close()
         self._host.close()
@@ -208,7 +213,7 @@ class Handle:
                     fields |= as_dict(reports.get(name))
             shadows = self._shadows.values()
             load = self._meters.read(statuses, None if self.running else self._seconds)
-            return {
+            meters = {
                 "version": METERS_VERSION,
                 **fields,
                 "state": self._state(),
@@ -222,6 +227,14 @@ class Handle:
                 **load,
                 "too_slow": load["bottleneck"] if fields.get("behind_schedule") else None,
             }
+            self._show_stopped_workers(meters)
+            return meters
+
+    def _show_stopped_workers(self, meters: dict[str, Any]) -> None:
+        for worker, signal_name in self._watchdog.stopped.items():
+            meters |= {name: None for name in (*_RATES, "too_slow") if name in meters}
+            first = next(block for block in meters["blocks"] if block["name"] == worker.block_names[0])
+            first["waiting"] = f"worker {worker.number} (pid {worker.pid}), which {signal_name} has stopped"
 
     def wait(self, timeout: float | None = None) -> Results:
         """Wait for the end. Ctrl-C stops the graph; a second one gives up the frames on their way.

@@ -31,39 +31,58 @@ class Worker:
     def __init__(self, process: int, stages: list[Stage]) -> None:
         self.status = HostStatus({}, {})
         self.state = "starting"
-        self._process = process
-        self._names = [step.name for stage in stages for step in stage.steps]
+        self.messages = 0  # how many have come from it
+        self.number = process
+        self.block_names = [step.name for stage in stages for step in stage.steps]
         try:
             self._stages = cloudpickle.dumps(stages)
         except Exception as error:
             raise InputError(
-                f"one of {', '.join(self._names)} cannot be copied to a worker process ({error}); "
+                f"one of {', '.join(self.block_names)} cannot be copied to a worker process ({error}); "
                 "open files and sockets in the block's start method, or run with processes=1"
             ) from None
         self._child, our_out, our_in = worker_process()
         self.pid = self._child.pid
         self._commands, self.replies = Connection(our_out, readable=False), Connection(our_in, writable=False)
 
+    @property
+    def description(self) -> str:
+        blocks = " to ".join(dict.fromkeys([self.block_names[0], self.block_names[-1]]))
+        return f"worker {self.number} (pid {self.pid}, running {blocks})"
+
+    def stopped_by(self) -> str | None:
+        """The name of the signal that holds it stopped now, if one does."""
+        if not hasattr(os, "waitid"):  # macOS, before Python 3.13
+            return None
+        try:
+            stop = os.waitid(os.P_PID, self.pid, os.WSTOPPED | os.WNOHANG | os.WNOWAIT)
+        except ChildProcessError:  # listen() reports a dead worker
+            return None
+        return signal.Signals(stop.si_status).name if stop and stop.si_code == os.CLD_STOPPED else None
+
+    def kill(self) -> None:
+        self._child.kill()
+
     def tell(self, *command: Any) -> None:
         with contextlib.suppress(OSError):  # listen() reports a dead worker
             self._commands.send(command)
 
     def load(self, folder: Path) -> None:
-        self.tell(self._stages, self._process, folder, sys.path)
+        self.tell(self._stages, self.number, folder, sys.path)
 
     def listen(self) -> None:
         """Take in the worker's messages; raise if it has failed or died."""
         try:
             while self.replies.poll():
                 self.state, detail = pickle.loads(self.replies.recv_bytes())
+                self.messages += 1
                 if self.state == "failed":
                     raise RunError(*detail)
                 self.status = detail or self.status
         except (EOFError, OSError):
             code = self._child.wait()
             how = f"was killed by {signal.Signals(-code).name}" if code < 0 else f"exited with status {code}"
-            blocks = " to ".join(dict.fromkeys([self._names[0], self._names[-1]]))
-            raise RunError(f"worker {self._process} (pid {self.pid}, running {blocks}) {how}") from None
+            raise RunError(f"{self.description} {how}") from None
 
     def close(self) -> None:
         self._commands.close()
