@@ -58,7 +58,7 @@ def _attributes(statement: ast.Assign | ast.AnnAssign, lines: list[str]) -> Iter
     target = statement.target if isinstance(statement, ast.AnnAssign) else statement.targets[0]
     if isinstance(target, ast.Name) and (comment or isinstance(statement, ast.AnnAssign)):
         default = ast.unparse(statement.value) if statement.value else ""
-        is_shown = default and len(default) < 30 and not default.startswith("field(")
+        is_shown = default and len(default) < 30 and not default.startswith(("field(", "SetByRuntime("))
         yield f"{target.id} = {default}" if is_shown else target.id, comment[:1].upper() + comment[1:]
 
 

@@ -36,7 +36,11 @@ class RayleighFading(Block):
         batch = self.batch
         if batch.number("noise_stages") or "noise_variance" in batch.tags:
             raise InputError("the symbols are noisy already, and the noise would fade too; fade them first")
-        purpose = _FADING + _PURPOSES_PER_STAGE * self._stage
+        stage = self._stage
+        if (earlier_stages := batch.number("fading_stages")) is not None:  # some were in another program
+            stage = int(earlier_stages) % 2**32
+            batch.labels["fading_stages"] = stage + 1
+        purpose = _FADING + _PURPOSES_PER_STAGE * stage
         gains = add_gaussian(np.zeros(symbols.shape, np.complex64), 0.5, self._seed, batch.first, purpose)
         if symbols.dtype.kind != "c":
             gains = np.abs(gains)

@@ -112,6 +112,11 @@ def require_no_fading(symbols: Port, way: str) -> None:
         raise InputError(f"the fading's gains cannot reach the demapper through {way}; leave one of them out")
 
 
+def _has_faded_elsewhere(batch: Batch) -> bool:
+    """Fading in another program may be known only once its frames come, and then a label tells of it."""
+    return "fading_stages" in batch.labels
+
+
 def symbol_port(constellation: Constellation, bit_shape: tuple[int, ...]) -> Port:
     shape, dtype = (constellation._symbols_for(math.prod(bit_shape)),), np.dtype(constellation._dtype).name
     return SYMBOLS.of(shape, dtype, **constellation.notes(), bit_shape=bit_shape)
@@ -181,11 +186,14 @@ class LlrDemapper(_Light):
     def process(self, symbols: np.ndarray) -> np.ndarray:
         variances, rows = variances_of(self.batch, self.esn0_db), symbols.reshape(len(symbols), -1)
         bits, compact = math.prod(self._shape), self.compact_wanted
-        if self._is_faded or variances.ndim > 1 or "gain" in self.batch.tags:
+        if self._differs_by_symbol(self.batch, variances):
             llrs = finished(self._demap_each(rows, variances), bits, compact)
         else:
             llrs = self.constellation._demap(rows, variances, bits, self.method, compact)
         return llrs.reshape(len(symbols), *self._shape)
+
+    def _differs_by_symbol(self, batch: Batch, variances: np.ndarray) -> bool:
+        return self._is_faded or variances.ndim > 1 or "gain" in batch.tags or _has_faded_elsewhere(batch)
 
     def _can_fuse_with(self, following: Block) -> bool:
         qam = self.constellation
@@ -201,7 +209,7 @@ class LlrDemapper(_Light):
 
         def process(batch: Batch, symbols: np.ndarray) -> np.ndarray | None:
             variances = variances_of(batch, self.esn0_db)
-            return None if variances.ndim > 1 or "gain" in batch.tags else demap(symbols, variances)
+            return None if self._differs_by_symbol(batch, variances) else demap(symbols, variances)
 
         return Fusion([self, after[0]], process)
 
@@ -209,7 +217,7 @@ class LlrDemapper(_Light):
         tags, gains = self.batch.tags, None
         if "gain" in tags:
             gains = _for_each_symbol("gain", tags["gain"], rows)
-        elif self._is_faded:
+        elif self._is_faded or _has_faded_elsewhere(self.batch):
             raise InputError(
                 "the symbols are faded, but their gains were lost on the way; "
                 "put the fading after whatever drops tags, such as frame sync or GNU Radio"
@@ -245,10 +253,11 @@ class LloydMaxQuantizer(_Light):
         steps = np.rint(-200 * np.log10(2 * variances_of(self.batch, self.esn0_db)))
         # Frames with an estimated SNR each choose their own design, so that batching changes nothing.
         edges = [0, *np.flatnonzero(np.diff(steps)) + 1]
+        is_faded = self._is_faded or _has_faded_elsewhere(self.batch)
         parts = []
         for esn0_db, part in zip((steps[edges] / 20).clip(-30, 60), np.split(llrs, edges[1:]), strict=True):
             quantizer = with_true_llrs(
-                self.bits, self._constellation, float(esn0_db), self._method, self._ceiling, self._is_faded
+                self.bits, self._constellation, float(esn0_db), self._method, self._ceiling, is_faded
             )
             parts.append(quantizer._apply(part, self.compact_wanted))
         return parts[0] if len(parts) == 1 else np.concatenate(parts)

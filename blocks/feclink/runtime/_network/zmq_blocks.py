@@ -23,6 +23,8 @@ _MESSAGE_BYTES = 4 << 20  # on a slow link the source makes smaller batches, and
 _HEARTBEAT_SECONDS = 0.1
 _RESEND_SECONDS = 0.5
 _SUCCESSION_SECONDS = 1.0  # a newcomer replaces a peer that has been silent this long
+# What happened to a stream on its way. A receiver that starts before its sender cannot have these notes.
+_NOTES_OF_THE_WAY = ("fading_stages",)
 _log = logging.getLogger("feclink")
 Frames = np.ndarray | Labelled
 
@@ -234,7 +236,8 @@ class ZmqSource(_Conversation):
     """Receives the frames of a ZmqSink. It connects, unless the endpoint starts with `bind:`.
 
     A sender whose stream or notes differ from `gives` is refused. If `gives` leaves the shape open,
-    the graph's start waits for the sender and takes the shape from it.
+    the graph's start waits for the sender and takes the shape and the notes from it. Otherwise the
+    sender's note `fading_stages` arrives as a label.
     """
 
     is_trusted = joins_meters = True
@@ -296,6 +299,11 @@ class ZmqSource(_Conversation):
             texts = (f"the {name} differs: the sender has {b}, the receiver {a}" for name, a, b in causes)
             raise Mismatch("; ".join(texts))
 
+    def _late_notes(self, theirs: Port) -> dict[str, Any]:
+        """The sender's notes that the blocks downstream need, but were configured without."""
+        late = (name for name in _NOTES_OF_THE_WAY if name not in self._port.notes)
+        return {name: theirs.notes[name] for name in late if isinstance(theirs.notes.get(name), int)}
+
     def _parse(self, header: Header, parts: list[zmq.Frame]) -> tuple[Port, Batch, np.ndarray | None]:
         kind = header["type"]
         if kind not in ("hello", "frames", "end") or bool(parts) != (kind == "frames"):
@@ -308,6 +316,7 @@ class ZmqSource(_Conversation):
         wire.whole_number(header, "after")
         if kind == "end":
             return port, batch, None
+        batch.labels = self._late_notes(port) | batch.labels
         batch.tags |= wire.read_array_tags(header, [part.buffer for part in parts[1:]], batch.count)
         if "points" in header:
             return (
