@@ -16,7 +16,7 @@ import traceback
 import types
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import cloudpickle
 import numpy as np
@@ -28,6 +28,7 @@ _HASH_DIGITS = 12
 _DEEPEST = 60  # levels of objects within objects
 _PLAIN = (str, bytes, int, float, complex, type(None), range, slice, Path)
 _GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random)
+_AnyWalk = TypeVar("_AnyWalk", bound="_Walk")
 
 
 @functools.cache
@@ -194,7 +195,7 @@ class _TextWalk(_Walk):
         return [file_text(path) for path in _files_imported_by(codes)]
 
 
-def _walk(part: object, kind: type[_Walk] = _Walk) -> _Walk:
+def _walk(part: object, kind: type[_AnyWalk]) -> _AnyWalk:
     maker = part.func if isinstance(part, functools.partial) else part
     return kind(part, {getattr(maker, "__module__", "").partition(".")[0]})
 
@@ -213,12 +214,12 @@ def source_hash(part: object) -> str:
 
     Comments and the rest of its file do not count, and neither do files that it reads while it runs.
     """
-    return _walk(part).digest.hexdigest()[:_HASH_DIGITS]
+    return _walk(part, _Walk).digest.hexdigest()[:_HASH_DIGITS]
 
 
 def pickled_with_source(value: object, parts: list[object]) -> bytes:
     """Pickle `value` so that a host which lacks the files of `parts` can load it."""
-    names = {name for part in parts for name in _walk(part).local_modules}
+    names = {name for part in parts for name in _walk(part, _Walk).local_modules}
     names -= {"__main__", *cloudpickle.list_registry_pickle_by_value()}
     modules = [sys.modules[name] for name in names if name in sys.modules]
     for module in modules:
@@ -236,3 +237,37 @@ def located(error: BaseException) -> str:
     frames = traceback.extract_tb(error.__traceback__)
     own = [frame for frame in frames if frame.filename[0] != "<" and _is_users_file(frame.filename)]
     return f"{text} ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else text
+
+
+def is_users(part: object) -> bool:
+    """Is the object's class from outside feclink?"""
+    return type(part).__module__.partition(".")[0] != "feclink"
+
+
+class _GeneratorWalk(_Walk):
+    def __init__(self, part: object, packages: set[str]) -> None:
+        self.generators: list[Any] = []
+        super().__init__(part, packages)
+
+    def _visit(self, value: Any, depth: int) -> None:
+        is_numbers = isinstance(value, np.ndarray) and value.dtype != object
+        if not (is_numbers or isinstance(value, _PLAIN)):
+            super()._visit(value, depth)
+
+    def _children(self, value: Any) -> list[Any]:
+        owner = getattr(value, "__self__", None) if callable(value) else None
+        if isinstance(owner, _GENERATORS):  # as in `self.draw = rng.random`
+            return [owner]
+        if isinstance(value, np.random.Generator):
+            return [value.bit_generator]
+        if isinstance(value, _GENERATORS):
+            self.generators.append(value)
+            return []
+        if isinstance(value, types.GeneratorType):
+            return list(inspect.getgeneratorlocals(value).values())
+        return super()._children(value)
+
+
+def generators_of(part: object) -> list[Any]:
+    """The random number generators that a part holds, or that its code names."""
+    return _walk(part, _GeneratorWalk).generators
