@@ -1,7 +1,10 @@
+from collections import Counter
+
 import numpy as np
 import pytest
 from feclink import InputError
-from feclink.fec import BchCode, GaloisField, ProductCode
+from feclink._base.notices import notice
+from feclink.fec import BchCode, GaloisField, ProductCode, code_of
 
 EVERY_FIELD_AND_T = [
     (15, 11, 1), (15, 5, 3), (31, 21, 2), (31, 11, 5), (63, 39, 4), (63, 45, 3), (127, 92, 5), (127, 113, 2),
@@ -88,3 +91,37 @@ def test_another_primitive_polynomial_gives_another_code():
 def test_an_impossible_code_lists_the_nearest():
     with pytest.raises(InputError, match=r"255,231 \(t = 3\)"):
         BchCode(255, 232)
+
+
+@pytest.mark.parametrize(
+    "n, k, weights",
+    [
+        (7, 4, {0: 1, 3: 7, 4: 7, 7: 1}),
+        (8, 4, {0: 1, 4: 14, 8: 1}),
+        (7, 1, {0: 1, 7: 1}),
+        (8, 1, {0: 1, 8: 1}),
+    ],
+)
+def test_the_shortest_codes_are_hammings_and_the_repetition_codes(n, k, weights):
+    code, every_word = BchCode(n, k), (np.arange(2**n)[:, None] >> np.arange(n)) & 1
+    codebook = code.encode(every_word[: 2**k, :k])
+    assert Counter(codebook.sum(axis=1).tolist()) == weights
+    distances = (every_word[:, None] != codebook).sum(axis=2)
+    within = distances.min(axis=1, keepdims=True) <= code.t
+    nearest = codebook[distances.argmin(axis=1)]
+    assert (code.decode(every_word).words == np.where(within, nearest, every_word)).all()
+
+
+def test_the_short_codes_of_the_next_field_remain():
+    assert BchCode(7, 3).shortened_by == 8
+    assert BchCode(8, 4, primitive_polynomial=0x13).shortened_by == 7
+
+
+def test_the_numbers_of_a_reed_solomon_code_bring_a_remark(caplog):
+    notice.cache_clear()
+    code_of("255,239")
+    assert not caplog.text
+    code_of("544,514")
+    assert "not KP4, which is a Reed-Solomon code" in caplog.text
+    with pytest.raises(InputError, match="KR4, which is a Reed-Solomon code"):
+        code_of("528,514")

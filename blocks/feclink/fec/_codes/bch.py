@@ -15,6 +15,15 @@ from feclink.fec._codes.field import PRIMITIVE_POLYNOMIALS, GaloisField, root_ex
 from feclink.fec._codes.locator import SLOTS, Locator, build_locator, byte_tables, correct_words, new_scratch
 
 _MAX_T = 5
+_HAMMING_V = 3  # this field has the (7,4) and (8,4) codes; shorter ones are cut from GF(16)
+# Whoever types these numbers most likely means another code, which feclink does not have.
+_NAMESAKES = {
+    (23, 12): "the Golay code",
+    (24, 12): "the extended Golay code",
+    (204, 188): "the Reed-Solomon code of DVB",
+    (528, 514): "KR4, which is a Reed-Solomon code",
+    (544, 514): "KP4, which is a Reed-Solomon code",
+}
 _locator = functools.lru_cache(maxsize=8)(
     lambda v, polynomial, *code: build_locator(GaloisField(v, polynomial), *code)
 )
@@ -36,13 +45,18 @@ class BchDecoding(NamedTuple):
     corrected: np.ndarray
 
 
-def _designs(n: int) -> dict[int, tuple[int, int, bool]]:
-    """k -> (v, t, extended) for each code of length n, from the smallest field that has it."""
+def _designs(n: int, polynomial: int | None = None) -> dict[int, tuple[int, int, bool]]:
+    """k -> (v, t, extended) for each code of length n, from the smallest field that has it.
+
+    A `polynomial` of a higher degree asks for the shortened (8,4) code, and not for Hamming's.
+    """
     designs: dict[int, tuple[int, int, bool]] = {}
     for v in PRIMITIVE_POLYNOMIALS:
         for extended in False, True:
             # A code is shortened from the next primitive length, or at most the one after it.
             if not 2 ** (v - 2) <= n - extended < 2**v:
+                continue
+            if v == _HAMMING_V and (n - extended < 2**v - 1 or (polynomial or 0) >> v > 1):
                 continue
             for t in range(1, _MAX_T + 1):
                 roots = root_exponents(v, t)
@@ -78,17 +92,25 @@ class BchCode(Code):
     def __init__(self, n: int, k: int, *, primitive_polynomial: int | None = None) -> None:
         require_range("the code length n", n, 7, 1024, whole=True)
         require_range("the message length k", k, 1, n - 1, whole=True)
-        designs = _designs(n)
+        designs, namesake = _designs(n, primitive_polynomial), _NAMESAKES.get((n, k))
         if k not in designs:
             nearest = sorted(sorted(designs, key=lambda valid: abs(valid - k))[:4])
             listed = ", ".join(f"{n},{valid} (t = {designs[valid][1]})" for valid in nearest)
-            raise InputError(f"no BCH code with t up to {_MAX_T} is ({n},{k}); the nearest are {listed}")
+            meant = f" (that is {namesake})" if namesake else ""
+            raise InputError(
+                f"no BCH code with t up to {_MAX_T} is ({n},{k}){meant}; the nearest are {listed}"
+            )
         self.n, self.k = int(n), int(k)
         self.name, self.label = f"bch:{self.n},{self.k}", f"BCH({self.n},{self.k})"
         self.message_shape, self.word_shape = (self.k,), (self.n,)
         v, self.t, self.extended = designs[k]
         self.field = GaloisField(v, primitive_polynomial)
         self.shortened_by = self.field.size - 1 + self.extended - self.n
+        if namesake:
+            notice(
+                f"({n},{k}) is built here as a binary BCH code that corrects {self.t} bits. "
+                f"It is not {namesake}."
+            )
         if usual_t := _textbook_t(self.n, self.k, v):
             notice(
                 f"({n},{k}) is built with t = {self.t}, shortened from length {self.n + self.shortened_by}. "

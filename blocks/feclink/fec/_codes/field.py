@@ -5,18 +5,18 @@ import numpy as np
 from feclink._base.errors import InputError, require_range
 
 # The polynomials of Lin and Costello's table, which galois.BCH and MATLAB use too.
-PRIMITIVE_POLYNOMIALS = {4: 0x13, 5: 0x25, 6: 0x43, 7: 0x89, 8: 0x11D, 9: 0x211, 10: 0x409}
+PRIMITIVE_POLYNOMIALS = {3: 0xB, 4: 0x13, 5: 0x25, 6: 0x43, 7: 0x89, 8: 0x11D, 9: 0x211, 10: 0x409}
 
 
 class GaloisField:
-    """GF(2^v) for v from 4 to 10. An element is the integer of its polynomial's bits.
+    """GF(2^v) for v from 3 to 10. An element is the integer of its polynomial's bits.
 
     >>> int(GaloisField(8).multiply(0x80, 2))
     29
     """
 
     def __init__(self, v: int, primitive_polynomial: int | None = None) -> None:
-        require_range("the field's degree v", v, 4, 10, whole=True)
+        require_range("the field's degree v", v, 3, 10, whole=True)
         self.v = v
         self.size = 1 << v
         default = PRIMITIVE_POLYNOMIALS[v]
