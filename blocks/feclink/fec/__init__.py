@@ -3,6 +3,7 @@
 from feclink.fec._blocks import DecoderBlock, EncoderBlock, ProductDecoder, ProductEncoder
 from feclink.fec._codes.bch import BchCode
 from feclink.fec._codes.code import Code, code_of
+from feclink.fec._codes.component_bdd import locate_errors
 from feclink.fec._codes.field import GaloisField
 from feclink.fec._codes.ofec_line import OfecLine
 from feclink.fec._codes.product import ProductCode
@@ -66,4 +67,5 @@ __all__ = [
     "code_of",
     "decoders_for",
     "design_table",
+    "locate_errors",
 ]

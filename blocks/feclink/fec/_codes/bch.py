@@ -145,6 +145,16 @@ class BchCode(Code):
     def _locator(self) -> Locator:
         return _locator(self.field.v, self.field.primitive_polynomial, self.n, self.k, self.t, self.extended)
 
+    @property
+    def bdd_tables(self) -> Locator:
+        """What `locate_errors` takes. Give it to a Numba function as an argument; its fields are private."""
+        return self._locator
+
+    @property
+    def bit_syndromes(self) -> np.ndarray:
+        """(n,) integers. A word's syndrome is their XOR where it has a 1, which is zero for a codeword."""
+        return self._locator.syndrome_of_bit[: self.n].astype(np.int64)
+
     def encode(self, messages: np.ndarray) -> np.ndarray:
         """(..., k) bits -> (..., n) bits."""
         bits = self._checked(messages, self.k, "messages")
