@@ -5,13 +5,15 @@ import io
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 NAMES = "link tx channel rx ctl keygen sweep plot threshold table tune encode decode evaluate".split()  # noqa: SIM905
 SHORT = "--code 63,45"
 RUN = f"{SHORT} --processes 1 --json"
-LINES = {
+FIRST_LINES = {
     "link": f"link {RUN} --ebn0 5.8 --frames 50 --seed 3 --decoder ibdd-sr --demapper exact --log log.jsonl",
     "paced link": f"link {RUN} --esn0 9 --frames 20 --rate 1M --when-late wait --deadline-ms 50",
     "matched link": f"link {RUN} --modulation 16-QAM --ebn0 6 --frames 50 --llr-bits 3 --quantizer matched",
@@ -28,10 +30,34 @@ LINES = {
     "evaluate": f"evaluate --tx sent.npy --rx received.npy {SHORT} --frames 8 --json",
     "keygen": "keygen lab",
 }
+CHAIN = "--code staircase:64,51 --modulation bpsk"
+FEW = "--max-frames 40 --processes 1 --json"
+LINES = {
+    "23e943a": FIRST_LINES,
+    "f901229": {
+        "chase": f"link {RUN} --ebn0 4.9 --frames 10 --decoder chase --test-bits 3 --soft-iterations 3",
+        "coupled": f"link {CHAIN} --ebn0 3.2 --frames 60 --window 5 --processes 1 --json",
+        "raw BER": f"link {RUN} --modulation pam4 --pre-fec-ber 0.08 --frames 30",
+        "fading": f"link {RUN} --modulation qpsk --channel rayleigh --ebn0 6.3 --frames 30",
+        "own parts": f"link {RUN} --ebn0 7.2 --frames 30 --decoder mine.py:RowsAndColumns,passes=3"
+        " --channel mine.py:Clipper,level=1.3",
+        "own code": "link --code mine.py:Repetition --decoder mine.py:Summing --frames 9"
+        " --processes 1 --json",
+        "own points": f"link {RUN} --modulation uneven.csv --ebn0 6 --frames 30",
+        "varied": f"sweep {SHORT} {FEW} --esn0 9 --vary iterations=6,12 --vary llr-bits=3,none -o vary.json",
+        "varied codes": f"sweep {FEW} --pre-fec-ber 0.08 --vary code=63,45 --vary code=63,51",
+        "varied parts": f"sweep {SHORT} {FEW} --ebn0 7.2 --decoder ibdd --decoder mine.py:RowsAndColumns"
+        " --channel mine.py:Clipper --vary level=1.1,1.5 --vary passes=1,3",
+        "splitting": "sweep --code bch:63,45 --modulation bpsk --method splitting --ebn0 8 --runs 3"
+        " --effort 0.25 --processes 1 --json",
+        "window table": f"table {CHAIN} --decoder ibdd-sr --window 4 --soft-iterations 2 --json",
+    },
+}
 # What the clock, the placement or the wording decides. The types of these are pinned, and not their values.
 UNSTEADY = {
     *("seconds", "info_bps", "sent_bps", "latency_ms", "missed_deadlines", "behind_schedule", "too_slow"),
     *("blocks", "bottleneck", "feclink", "commands", "warnings"),
+    *("source", "sources", "code_source"),  # hashes, which depend on the version of Python
 }
 
 
@@ -41,13 +67,23 @@ def steady(value):
     return [steady(item) for item in value] if isinstance(value, list) else value
 
 
-def run_all(lines, folder):
-    """Each line's standard output. All must succeed."""
+def write_users_files(folder):
+    shutil.copy(Path(__file__).with_name("mine.py"), folder)
+    (folder / "uneven.csv").write_text("I,label\n-3,00\n-1.1,01\n1.1,11\n3,10\n")
+
+
+def output_of(command, folder):
+    paths = filter(None, [os.environ.get("PYTHONPATH"), str(Path(__file__).parents[1])])
     environment = os.environ | {"COLUMNS": "400", "TERMINAL_WIDTH": "400", "TERM": "dumb"}
-    command = [sys.executable, __file__, json.dumps(lines)]
+    environment["PYTHONPATH"] = os.pathsep.join(paths)
     result = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, timeout=220)
     assert result.returncode == 0, result.stderr
-    return json.loads(result.stdout)
+    return result.stdout
+
+
+def run_all(lines, folder):
+    """Each line's standard output. All must succeed."""
+    return json.loads(output_of([sys.executable, __file__, json.dumps(lines)], folder))
 
 
 def options(folder):
@@ -62,7 +98,7 @@ def options(folder):
     return found
 
 
-def outputs(folder):
+def outputs(lines, folder):
     import numpy as np
     from compatibility.pinned import fingerprint
     from compatibility.results import random_bits, short
@@ -76,8 +112,9 @@ def outputs(folder):
     for name, array in arrays.items():
         np.save(folder / f"{name}.npy", array)
 
-    printed = run_all(LINES, folder)
-    found = {name: json.loads(printed[name]) for name, line in LINES.items() if "--json" in line}
+    write_users_files(folder)
+    printed = run_all(lines, folder)
+    found = {name: json.loads(printed[name]) for name, line in lines.items() if "--json" in line}
     found["encode"] = fingerprint(np.load(folder / "words.npy"))
     found["decode"]["file"] = fingerprint(np.load(folder / "decoded.npy"))
     found["plot"] = dict.fromkeys((folder / "sweep.csv").read_text().splitlines()[0].split(","))

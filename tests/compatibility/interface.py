@@ -5,11 +5,23 @@ import importlib
 import inspect
 
 from compatibility.pinned import SHORT_CODE
-from feclink import fec, meters, modem, runtime
+from feclink import channels, fec, meters, modem, runtime
 
 PACKAGES = "analysis", "channels", "cli", "fec", "meters", "modem", "runtime", "testbed"
 MODULES = "feclink", *(f"feclink.{name}" for name in PACKAGES)
 REQUIRED = "(required)"
+LATER_INSTANCES = {
+    "f901229": {
+        "zipper code": lambda: fec.code_of("staircase:64,51"),
+        "line": lambda: fec.OfecLine("qpsk"),
+        "decoder block": lambda: fec.DecoderBlock(fec.code_of(SHORT_CODE), "chase", test_bits=3),
+        "pulse": lambda: modem.Pulse(2.5),
+        "echoes": lambda: channels.Echoes(0.2),
+        "impairments": lambda: channels.Impairments(linewidth=1e-6),
+        "fading": lambda: channels.RayleighFading(seed=3),
+        "noise": lambda: channels.AwgnChannel(esn0_db=9),
+    }
+}
 
 
 def describe_default(value):
@@ -63,13 +75,14 @@ def is_public(cls):
     return any(cls is value for module in MODULES for value in public_names(module).values())
 
 
-def instances():
+def instances(release):
     """Objects whose attributes are set when they are made, so that their classes do not show them."""
     component = fec.BchCode(*SHORT_CODE)
     code, qam = fec.ProductCode(component), modem.Constellation("16qam")
     made = [component, code, qam, fec.GaloisField(6), fec.Decoder(code), fec.ProductDecoder(code)]
     made += [fec.ProductEncoder(code), modem.QamMapper(qam), modem.LlrDemapper(qam), modem.Interleaver()]
     made += [meters.BitSource(45), meters.BerSink(), meters.Throttle(1e6)]
+    made += [make() for make in release.all_recipes(LATER_INSTANCES).values()]
     return {type(each).__name__: each for each in made}
 
 

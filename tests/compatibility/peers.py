@@ -5,6 +5,8 @@ import json
 import time
 import urllib.error
 import urllib.request
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 import msgpack
 import zmq
@@ -12,7 +14,30 @@ from compatibility.pinned import counts_of, fields_of
 from compatibility.results import short
 from feclink import channels, meters, runtime
 
-WIRE_FRAMES = 4
+
+class Stream(NamedTuple):
+    """The blocks `before` and `after` the wire, and what the receiver adds to its credits."""
+
+    version: int
+    before: Callable[[], list]
+    after: Callable[[], list] = list
+    credit: Mapping = {}
+    frames: int = 2
+    modulation: str = "64qam"
+
+
+def noise(ebn0_db):
+    return [channels.AwgnChannel(ebn0_db=ebn0_db)]
+
+
+STREAMS = {
+    "23e943a": {"noisy": Stream(1, lambda: noise(5.3), frames=4, modulation="16qam")},
+    "f901229": {
+        "array-tags": Stream(2, lambda: [channels.RayleighFading(), *noise(11)]),
+        "labelled": Stream(3, list, lambda: noise(9), {"reads_labels": True}),
+        "unlabelled": Stream(1, list, lambda: noise(9), frames=1),
+    },
+}
 REQUESTS = {
     "status": {"command": "status"},
     "set": {"version": 1, "command": "set", "settings": {"ebn0_db": 6, "rate_bps": 2e6, "decoder": "ibdd"}},
@@ -36,17 +61,20 @@ def header_of(message):
     return msgpack.unpackb(message[0])
 
 
-def record_sender(endpoint):
+def record_sender(stream, endpoint):
     """The messages of a transmitter and its channel: a hello, the frames, and the end."""
-    channel = [channels.AwgnChannel(ebn0_db=5.3), runtime.ZmqSink(endpoint, timeout=60)]
+    channel = [*stream.before(), runtime.ZmqSink(endpoint, timeout=60)]
     messages, expected = {}, 0
-    with opened(zmq.DEALER) as socket, short().flowgraph(frames=WIRE_FRAMES, channel=channel).start():
+    with (
+        opened(zmq.DEALER) as socket,
+        short(stream.modulation).flowgraph(frames=stream.frames, channel=channel).start(),
+    ):
 
         def send(message_type, **fields):
             socket.send(msgpack.packb({"feclink": 1, "type": message_type, "next": expected, **fields}))
 
         socket.connect(endpoint)
-        send("credit", accepted=False, idle=True)
+        send("credit", accepted=False, idle=True, **stream.credit)
         while True:
             header = header_of(message := socket.recv_multipart())
             messages.setdefault((header["type"], header.get("first")), message)  # without repeats
@@ -54,7 +82,7 @@ def record_sender(endpoint):
             if header["type"] == "end":
                 send("done")
                 return list(messages.values())
-            send("credit", accepted=True, idle=False)
+            send("credit", accepted=True, idle=False, **stream.credit)
 
 
 def replay(messages, endpoint):
@@ -79,10 +107,10 @@ def replay(messages, endpoint):
     return replies
 
 
-def receive(messages, endpoint):
-    link, sink = short(), meters.BerSink()
+def receive(stream, messages, endpoint):
+    link, sink = short(stream.modulation), meters.BerSink()
     source = runtime.ZmqSource(endpoint, link.symbols, timeout=60)
-    with link.flowgraph(channel=[source], sink=sink).start() as handle:
+    with link.flowgraph(channel=[source, *stream.after()], sink=sink).start() as handle:
         replies = replay(messages, endpoint)
         report = handle.wait()[sink]
     return {"counts": counts_of(report), "credit": fields_of(replies["credit"]), "done": replies["done"]}

@@ -1,23 +1,17 @@
-"""Where the fixtures are, and what it means to keep what they hold."""
+"""What it means to keep what a fixture holds."""
 
 import hashlib
 import json
 from collections.abc import Mapping
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-FIXTURES = Path(__file__).parent / "fixtures" / "23e943a"
 SHORT_CODE = 63, 45
 COUNTS = (
     *("frames", "bits", "bit_errors", "frame_errors", "squared_errors", "worst_frame", "iterations"),
     *("pre_fec_bits", "pre_fec_errors", "pre_fec_squared_errors", "frames_not_converged", "frames_lost"),
 )
-
-
-def pinned(name):
-    return json.loads((FIXTURES / f"{name}.json").read_text())
 
 
 def as_json(value):

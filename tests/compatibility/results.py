@@ -1,4 +1,4 @@
-"""Programs whose numbers are pinned: the counts that seeds give, and the functions on arrays."""
+"""The first release's pinned programs: the counts that seeds give, and the functions on arrays."""
 
 import dataclasses
 import pickle
@@ -173,7 +173,7 @@ def evaluation():
     return {name: getattr(found, name) for name in names}
 
 
-PROGRAMS = {
+FIRST_PROGRAMS = {
     **{f"decoder {name}": run(lambda name=name: short(decoder=name)) for name in DECODERS},
     **{f"max-log {name}": run(lambda name=name: short(name)) for name in EBN0_DB},
     **{f"exact {name}": run(lambda name=name: short(name, demapper="exact")) for name in EBN0_DB},

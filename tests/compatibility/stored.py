@@ -1,67 +1,118 @@
-"""How each kind of stored file was made, and what reading it gives."""
+"""How the stored tables, recordings and scripts were made, and what reading them gives."""
 
 import contextlib
 import io
 import runpy
 import sys
+from collections.abc import Callable
+from typing import Any, NamedTuple
 from unittest import mock
 
-from compatibility.pinned import FIXTURES, counts_of, fingerprint
+from compatibility.pinned import SHORT_CODE, counts_of, fingerprint
+from compatibility.programs import chain
 from compatibility.results import short
-from feclink import analysis, fec, meters, testbed
+from feclink import Link, channels, fec, meters, modem, testbed
 
-RECORDINGS = {
-    **{f"wave.{name}": None for name in ("sigmf-meta", "sigmf", "cf32", "sc16", "sc8", "cu8")},
-    **{f"wave.{name}": None for name in ("npy", "npz", "mat", "csv")},
-    "wave-hdf5.mat": "mat73",
-}
-TABLES = "ibdd-cr", "ibdd-sr", "ibdd-cr-dithered"
-SWEEPS = "partial", "whole", "own-table", "matched", "lloyd-max", "target"
-RESUMED = "partial", "own-table", "matched"
-FIRST_CHUNK_FRAMES = 1035  # a killed sweep has whole chunks
 SCRIPTS = "link", "live_control", "own_block", "send_file", "zmq_channel"
 
 
-def table_path(name):
-    return FIXTURES / "tables" / f"{name}.json"
+class Recording(NamedTuple):
+    link: Callable[[], Link]
+    format: str | None = None
 
 
-def sweep_path(name):
-    return FIXTURES / "sweeps" / f"{name}.json"
+class Table(NamedTuple):
+    make: Callable[[], Any]
+    link: Callable[[Any], Link]  # that uses it
 
 
-def read_table(name):
-    table = fec.CombiningTable.load(table_path(name))
-    link = short(decoder=name, table=table, soft_iterations=table.iterations)
-    weights = {key: getattr(table, key) for key in ("agree", "disagree", "fail", "about", "iterations")}
-    return weights | {"counts": counts_of(link.run(60))}
+def short_64qam():
+    return short("64qam")
 
 
-def read_recording(name):
-    path, link, sink = FIXTURES / "recordings" / name, short("64qam"), meters.BerSink()
+RECORDINGS = {
+    "23e943a": {
+        **{f"wave.{name}": Recording(short_64qam) for name in ("sigmf-meta", "sigmf", "cf32", "sc16", "sc8")},
+        **{f"wave.{name}": Recording(short_64qam) for name in ("cu8", "npy", "npz", "mat", "csv")},
+        "wave-hdf5.mat": Recording(short_64qam, "mat73"),
+    },
+    # Each has a header of version 2.
+    "f901229": {
+        "cross.sc8": Recording(lambda: Link(code=SHORT_CODE, modulation="128qam", ebn0_db=11.2, seed=300)),
+        "word.cf32": Recording(lambda: Link(code="bch:63,45", modulation="pam4", ebn0_db=7)),
+        "shaped.sigmf-meta": Recording(
+            lambda: Link(code="bch:63,45", modulation="8psk", ebn0_db=12, sps=2.5, rolloff=0.2)
+        ),
+    },
+}
+
+
+def designed(decoder):
+    return Table(
+        lambda: fec.design_table(short().product_code, "16qam", decoder, iterations=6),
+        lambda table: short(decoder=decoder, table=table, soft_iterations=table.iterations),
+    )
+
+
+def window_table():
+    weights = [2 + entry / 4 for entry in range(12)]
+    return fec.CombiningTable(weights, weights, [0.25] * 12, {"rule": "by hand"}, places=3)
+
+
+TABLES = {
+    "23e943a": {name: designed(name) for name in ("ibdd-cr", "ibdd-sr", "ibdd-cr-dithered")},
+    "f901229": {
+        "ibdd-cr": designed("ibdd-cr"),
+        "window": Table(window_table, lambda table: chain(table=table, window=5)),
+        "chase": Table(
+            lambda: fec.ChaseWeights([0.5, 0.6, 0.7, 0.8], [-1, -1.2, -1.4, -1.6], about={"rule": "by hand"}),
+            lambda table: Link(code=SHORT_CODE, ebn0_db=5, decoder="chase", table=table, test_bits=3),
+        ),
+    },
+}
+WEIGHTS = "agree", "disagree", "fail", "alpha", "gamma"
+TABLE_FIELDS = *WEIGHTS, "about", "iterations", "places", "passes"
+
+
+def table_path(release, name):
+    return release.folder / "tables" / f"{name}.json"
+
+
+def kind_of_table(name):
+    return fec.ChaseWeights if name == "chase" else fec.CombiningTable
+
+
+def load_table(release, name):
+    return kind_of_table(name).load(table_path(release, name))
+
+
+def read_table(release, name):
+    table = load_table(release, name)
+    link = release.newest_recipes(TABLES)[name].link(table)
+    fields = {key: getattr(table, key) for key in TABLE_FIELDS if hasattr(table, key)}
+    return fields | {"counts": counts_of(link.run(60))}
+
+
+def record(recording, path):
+    link, sink = recording.link(), testbed.CaptureSink(path, format=recording.format)
+    framer = link.framer() if hasattr(link, "framer") else [modem.Framer()]
+    link.flowgraph(frames=2, channel=[*framer, channels.AwgnChannel(ebn0_db=link.ebn0_db), sink]).run()
+
+
+def read_recording(release, name):
+    path, sink = release.folder / "recordings" / name, meters.BerSink()
+    link = release.newest_recipes(RECORDINGS)[name].link()
     channel = [testbed.CaptureSource(str(path)), *link.synchronizer()]
     report = link.flowgraph(channel=channel, sink=sink).run()[sink]
-    return {"samples": fingerprint(testbed.read_capture(str(path)), exact=True), "counts": counts_of(report)}
+    counts = counts_of(report)
+    if getattr(link, "sps", None):  # a better waveform receiver has other raw errors
+        counts = {name: counts[name] for name in ("frames", "bits", "bit_errors", "frames_lost")}
+    return {"samples": fingerprint(testbed.read_capture(str(path)), exact=True), "counts": counts}
 
 
-def run_sweep(name, out, max_frames=2500):
-    """The lower SNR ends on its bad frames, and the higher one at `max_frames`."""
-    link, decoders = short(), ["ibdd-cr", "ibdd"]
-    if name == "own-table":
-        link, decoders = short(table=fec.CombiningTable.load(table_path("ibdd-cr")), soft_iterations=6), []
-    elif name in ("matched", "lloyd-max"):
-        link, decoders = short(llr_bits=3, quantizer=name), []
-    limits = {"min_frame_errors": 400, "max_frames": max_frames}
-    return analysis.sweep(link, [5.7, 6.1], decoders=decoders, out=out, processes=1, **limits)
-
-
-def counts_by_point(results):
-    return {f"{point['decoder']} at {point['ebn0_db']}": counts_of(point) for point in results.points}
-
-
-def run_script(name):
+def run_script(release, name):
     """What one of the release's example scripts prints."""
-    path = str(FIXTURES / "flowgraphs" / f"{name}.py.txt")
+    path = str(release.folder / "flowgraphs" / f"{name}.py.txt")
     with contextlib.redirect_stdout(io.StringIO()) as output, mock.patch.object(sys, "argv", [path]):
         runpy.run_path(path, run_name="__main__")
     return output.getvalue()

@@ -1,4 +1,4 @@
-"""Every public name of 23e943a is there, and takes the calls that it took then."""
+"""Every public name of each release is there, and takes the calls that it took then."""
 
 import ast
 import importlib
@@ -6,10 +6,9 @@ import inspect
 
 import pytest
 from compatibility import interface
-from compatibility.pinned import pinned
+from compatibility.releases import for_each_release
 from feclink import fec
 
-PINNED = pinned("interface")
 POSITIONAL = "POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD"
 VARIADIC = "VAR_POSITIONAL", "VAR_KEYWORD"
 
@@ -43,10 +42,11 @@ def assert_takes_old_calls(old, function, where):
         assert is_optional, f"{where} now requires {added.name}"
 
 
-@pytest.mark.parametrize("module_name", PINNED["modules"])
-def test_public_names_and_signatures(module_name):
+@for_each_release
+@pytest.mark.parametrize("module_name", interface.MODULES)
+def test_public_names_and_signatures(release, module_name):
     module = importlib.import_module(module_name)
-    for name, old in PINNED["modules"][module_name].items():
+    for name, old in release.pinned("interface")["modules"][module_name].items():
         assert name in module.__all__
         value = getattr(module, name)
         assert_takes_old_calls(old["parameters"], value, name)
@@ -58,15 +58,18 @@ def test_public_names_and_signatures(module_name):
             assert_takes_old_calls(parameters, getattr(value, member, None), f"{name}.{member}")
 
 
-def test_attributes_of_instances():
-    for class_name, instance in interface.instances().items():
-        for name, old in PINNED["attributes"][class_name].items():
-            new = getattr(instance, name)
+@for_each_release
+def test_attributes_of_instances(release):
+    instances = interface.instances(release)
+    for class_name, attributes in release.pinned("interface")["attributes"].items():
+        for name, old in attributes.items():
+            new = getattr(instances[class_name], name)
             assert old is None or new == old, f"{class_name}.{name}"
 
 
-def test_decoder_names():
-    assert not [name for name in PINNED["decoders"] if name not in fec.DECODERS]
+@for_each_release
+def test_decoder_names(release):
+    assert not [name for name in release.pinned("interface")["decoders"] if name not in fec.DECODERS]
 
 
 @pytest.mark.parametrize(

@@ -1,19 +1,27 @@
-"""Programs that talked to 23e943a, and that commit itself, are still understood and answered."""
+"""Programs that talked to a release, and that release itself, are still understood and answered."""
 
 import msgpack
 import numpy as np
 from compatibility import peers
-from compatibility.pinned import FIXTURES, assert_keeps, assert_keeps_fields, pinned
-
-OLD_MESSAGES = msgpack.unpackb((FIXTURES / "wire.msgpack").read_bytes())
-
-
-def test_a_receiver_takes_the_old_messages(ipc):
-    assert_keeps(pinned("wire"), peers.receive(OLD_MESSAGES, ipc("receiver")))
+from compatibility.pinned import assert_keeps, assert_keeps_fields
+from compatibility.releases import RELEASES, for_each
 
 
-def symbols_of(messages):
-    return np.frombuffer(b"".join(part for message in messages for part in message[1:]), "<c8")
+def old_stream(release, name):
+    messages = msgpack.unpackb((release.folder / "wire" / f"{name}.msgpack").read_bytes())
+    return release.newest_recipes(peers.STREAMS)[name], messages
+
+
+@for_each("wire")
+def test_a_receiver_takes_the_old_messages(release, name, ipc):
+    assert_keeps(release.pinned("wire")[name], peers.receive(*old_stream(release, name), ipc("receiver")))
+
+
+def parts_of(messages, version):
+    """The symbols or their labels, then each array tag, over all messages. Here all tags are complex."""
+    frames = [message[1:] for message in messages if peers.header_of(message)["type"] == "frames"]
+    dtype = np.uint8 if version == 3 else "<c8"
+    return [np.frombuffer(b"".join(parts), dtype) for parts in zip(*frames, strict=True)]
 
 
 def headers_by_type(messages):
@@ -25,20 +33,28 @@ def headers_by_type(messages):
     return headers
 
 
-def test_a_sender_gives_the_old_messages(ipc):
-    new_messages = peers.record_sender(ipc("sender"))
-    assert_keeps(headers_by_type(OLD_MESSAGES), headers_by_type(new_messages))
-    np.testing.assert_allclose(symbols_of(new_messages), symbols_of(OLD_MESSAGES), atol=1e-5)
+@for_each("wire")
+def test_a_sender_gives_the_old_messages(release, name, ipc):
+    stream, old = old_stream(release, name)
+    new = peers.record_sender(stream, ipc("sender"))
+    old_headers, new_headers = headers_by_type(old), headers_by_type(new)
+    for headers in old_headers, new_headers:
+        assert headers["frames"]["feclink"] == stream.version
+    assert_keeps(old_headers, new_headers)
+    for old_part, new_part in zip(parts_of(old, stream.version), parts_of(new, stream.version), strict=True):
+        np.testing.assert_allclose(new_part, old_part, atol=1e-5)
 
 
-def assert_same_replies(old, new):
-    assert_keeps(old["values"], new["values"])
-    assert_keeps_fields(old["fields"], new["fields"])
+def assert_same_replies(service, new):
+    for release in RELEASES:
+        old = release.pinned("services")[service]
+        assert_keeps(old["values"], new["values"], release.commit)
+        assert_keeps_fields(old["fields"], new["fields"], release.commit)
 
 
 def test_the_control_socket_answers_as_it_did(ipc):
-    assert_same_replies(pinned("services")["control"], peers.control_replies(ipc("control")))
+    assert_same_replies("control", peers.control_replies(ipc("control")))
 
 
 def test_the_dashboard_has_its_routes():
-    assert_same_replies(pinned("services")["dashboard"], peers.dashboard_replies())
+    assert_same_replies("dashboard", peers.dashboard_replies())
