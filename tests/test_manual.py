@@ -12,16 +12,19 @@ from feclink import analysis
 from support import ROOT
 
 DOCS = ROOT / "docs"
+README = ROOT / "README.md"
+PAGES = [README, *sorted(DOCS.glob("*.md"))]
+HOW_TO = "commands codes decoders modulation sweeps deep-ber captures radios live parts blocks".split()
 
 
 def blocks_of(page, *languages):
-    return re.findall(rf"```({'|'.join(languages)})\n(.*?)```", (DOCS / page).read_text(), re.S)
+    return re.findall(rf"```({'|'.join(languages)})\n(.*?)```", page.read_text(), re.S)
 
 
 @pytest.mark.slow
 def test_the_tutorial_leads_to_the_readers_own_curve(tmp_path):
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    for language, text in blocks_of("tutorial.md", "sh", "python"):
+    for language, text in blocks_of(DOCS / "tutorial.md", "sh", "python"):
         if saved_as := re.match(r"# (\w+\.py)\n", text):
             (tmp_path / saved_as[1]).write_text(text)
             continue
@@ -34,13 +37,32 @@ def test_the_tutorial_leads_to_the_readers_own_curve(tmp_path):
     assert at_8_db["ibdd-cr"] < at_8_db["ibdd"] < at_8_db["RowsAndColumns"]
 
 
-@pytest.mark.parametrize(
-    "text",
-    [text for _, text in blocks_of("parts.md", "python")],
-    ids=lambda text: re.search(r"class (\w+)", text)[1],
-)
-def test_each_example_of_a_part_runs(text):
-    exec(text, {"__name__": "__main__"})
+def python_examples():
+    """All but the tutorial's, which build on each other and run above."""
+    for page in PAGES:
+        if page.stem != "tutorial":
+            for number, (_, text) in enumerate(blocks_of(page, "python"), 1):
+                yield pytest.param(text, id=f"{page.stem}-{number}")
+
+
+@pytest.mark.parametrize("text", list(python_examples()))
+def test_each_python_example_runs_from_its_page(text, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    script = tmp_path / "example.py"
+    script.write_text(text)
+    runpy.run_path(script, run_name="__main__")
+
+
+def test_no_example_escapes_under_another_language():
+    for page in PAGES:
+        if page.stem != "reference":  # its examples are doctests
+            languages = re.findall(r"^```(.*)\n(?s:.*?)^```$", page.read_text(), re.M)
+            assert set(languages) <= {"python", "sh", "console", "text", "json"}, page.name
+
+
+@pytest.mark.parametrize("name", HOW_TO)
+def test_a_how_to_page_begins_with_an_example(name):
+    assert re.match(r"# .*\n\n```(sh|python)\n", (DOCS / f"{name}.md").read_text())
 
 
 def test_the_reference_is_up_to_date():
@@ -56,16 +78,28 @@ def test_the_reference_has_every_tag_and_label():
 
 
 def anchors(page):
-    headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+    prose = re.sub(r"```.*?```", "", page.read_text(), flags=re.S)
+    headings = re.findall(r"^#+ (.*)", prose, re.M)
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
 def test_every_link_in_the_manual_leads_somewhere():
     broken = []
-    for page in [ROOT / "README.md", *DOCS.glob("*.md")]:
+    for page in PAGES:
         prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(), flags=re.S)
         for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
             target = page.parent / path if path else page
             if not target.exists() or (anchor and anchor not in anchors(target)):
                 broken.append(f"{page.name}: {path}#{anchor}")
     assert not broken
+
+
+def test_the_index_lists_every_page_once():
+    index = README.read_text().partition("## Manual")[2]
+    assert sorted(re.findall(r"\(docs/(.*?)\)", index)) == sorted(page.name for page in DOCS.glob("*.md"))
+
+
+def test_every_page_that_the_source_names_exists():
+    sources = [path for folder in ("blocks", "flowgraphs", "tools") for path in (ROOT / folder).rglob("*.py")]
+    named = {name for path in sources for name in re.findall(r"docs/([\w-]+\.md)", path.read_text())}
+    assert named and named <= {page.name for page in PAGES}

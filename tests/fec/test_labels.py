@@ -36,9 +36,7 @@ def test_the_all_zero_word_without_errors_still_decodes():
 
 
 def test_the_manuals_array_example_fails_as_seldom_as_the_link():
-    (example,) = re.findall(
-        r"on arrays\s+```python(.*?)assert", (ROOT / "docs/flowgraphs.md").read_text(), re.S
-    )
+    (example,) = re.findall(r"on arrays\s+```python(.*?)assert", (ROOT / "docs/blocks.md").read_text(), re.S)
     link, names = Link(ebn0_db=7.6), {}
     exec(example.replace("10", "400").replace("13", str(link.esn0_db)), names)
     bad_frames = (names["bits"] != names["messages"]).any(axis=(1, 2)).sum()

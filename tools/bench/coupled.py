@@ -56,7 +56,7 @@ def costs() -> None:
 
 
 def comparison() -> None:
-    """The table of docs/results.md: each stored curve's best point, and the decoder's speed there."""
+    """The table of docs/performance.md: each stored curve's best point, and the decoder's speed there."""
     for path in sorted(_RESULTS.glob("coupled-*.json")):
         results = analysis.SweepResults.load(path)
         working = [point for point in results.points if point["ber"] <= _COMPARED_AT_BER]

@@ -1,4 +1,4 @@
-"""Three maps: staircase codes, ITU-T G.709.2 and oFEC. docs/codes.md names their sources."""
+"""Three maps: staircase codes, ITU-T G.709.2 and oFEC. docs/results.md names their sources."""
 
 import functools
 
