@@ -14,7 +14,19 @@ from support import ROOT
 DOCS = ROOT / "docs"
 README = ROOT / "README.md"
 PAGES = [README, *sorted(DOCS.glob("*.md"))]
-HOW_TO = "commands codes decoders modulation sweeps deep-ber captures radios live parts blocks".split()
+HOW_TO = [
+    "commands",
+    "codes",
+    "decoders",
+    "modulation",
+    "sweeps",
+    "deep-ber",
+    "captures",
+    "radios",
+    "live",
+    "parts",
+    "blocks",
+]
 
 
 def blocks_of(page, *languages):
