@@ -7,8 +7,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
-from feclink import analysis
+from feclink import analysis, fec
 from support import ROOT
 
 DOCS = ROOT / "docs"
@@ -63,6 +64,27 @@ def test_each_python_example_runs_from_its_page(text, tmp_path, monkeypatch):
     script = tmp_path / "example.py"
     script.write_text(text)
     runpy.run_path(script, run_name="__main__")
+
+
+@pytest.mark.slow
+def test_the_numba_example_decodes_as_its_page_says(tmp_path):
+    (text,) = [text for _, text in blocks_of(DOCS / "parts.md", "python") if "numba" in text]
+    (script := tmp_path / "example.py").write_text(text)
+    code = fec.code_of("63,45")
+    decoder = runpy.run_path(script)["WeakBitsOnly"](code, limit=4)
+    random = np.random.default_rng(1)
+    sent = code.encode(random.integers(0, 2, (40, 45, 45)))
+    llrs = random.normal(4.0 - 8.0 * sent, 8**0.5).astype(np.float32)
+
+    bits, turned = llrs < 0, llrs
+    for half in range(24):
+        decoded = code.component.decode(bits).words
+        is_trusted = (np.abs(turned) >= 4) & (half < 20)
+        bits = np.where(is_trusted, turned < 0, decoded).transpose(0, 2, 1)
+        turned = turned.transpose(0, 2, 1)
+    assert (decoder.decode(llrs) == bits[:, :45, :45]).all()
+    plain = fec.Decoder(code, "ibdd").decode(llrs).bits
+    assert (bits != sent)[:, :45, :45].sum() < (plain != sent[:, :45, :45]).sum()
 
 
 def test_no_example_escapes_under_another_language():
