@@ -7,6 +7,7 @@ from typing import Any
 from feclink import fec, meters
 from feclink._base.errors import InputError
 from feclink._link import chain, varying
+from feclink._link.energy import require_unit_energy
 from feclink._link.settings import LinkSettings
 from feclink.runtime import Block, Flowgraph
 
@@ -68,6 +69,7 @@ class Link(LinkSettings):
         graph, blocks = Flowgraph(), chain.channel_of(self, channel)
         encoder = None
         if blocks[0].takes:
+            require_unit_energy(self)
             encoder = chain.add_transmitter(graph, self, blocks[0], frames, first_frame, throttle)
         graph.connect(*blocks)
         if blocks[-1].gives is not None:
