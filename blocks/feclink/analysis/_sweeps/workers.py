@@ -8,6 +8,7 @@ import logging
 import multiprocessing.resource_tracker
 import os
 import pickle
+import re
 import signal
 import threading
 import time
@@ -190,6 +191,21 @@ def _quiet_once_lost(client: Any) -> Iterator[None]:
 
 
 @contextlib.contextmanager
+def _explaining_missing_modules() -> Iterator[None]:
+    """The error may come as it is, or within a block's or a decoder's."""
+    try:
+        yield
+    except (FeclinkError, ModuleNotFoundError) as error:
+        if not (missing := re.search(r"No module named '([^'.]+)", str(error))):
+            raise
+        raise FeclinkError(
+            f"a Dask worker lacks the module {missing[1]}; install it for each worker, or put its "
+            "folder on their PYTHONPATH. A file of your own is sent along if you import it at the top of "
+            "the part's file, not inside a method"
+        ) from None
+
+
+@contextlib.contextmanager
 def cluster_workers(scheduler: str) -> Iterator[Workers]:
     try:
         import distributed
@@ -204,7 +220,9 @@ def cluster_workers(scheduler: str) -> Iterator[Workers]:
     with _quiet_once_lost(client), client:
         try:
             _require_feclink_on(client, scheduler)
-            yield Workers(client.get_executor(pure=False), lambda: max(1, sum(client.nthreads().values())))
+            executor = client.get_executor(pure=False)
+            with _explaining_missing_modules():
+                yield Workers(executor, lambda: max(1, sum(client.nthreads().values())))
         except FeclinkError:
             raise
         except Exception as error:

@@ -31,6 +31,10 @@ class RunError(FeclinkError):
         self.trace = trace
         self.results: Any = None
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The results hold the running blocks, which cannot leave a sweep's worker."""
+        return RunError, (str(self), self.trace)
+
 
 @contextlib.contextmanager
 def blamed_on(step: Step) -> Iterator[None]:
