@@ -1,5 +1,6 @@
 """Running a new copy of a user's part on fixed frames, which no setting of the link's noise changes."""
 
+import contextlib
 import copy
 import math
 from collections.abc import Callable, Iterator
@@ -10,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from feclink import channels, fec
-from feclink._base import generators
+from feclink._base import draws, generators
 from feclink._base.errors import InputError
 from feclink._base.snr import noise_variance
 from feclink._base.users_code import is_users
@@ -22,12 +23,15 @@ _BITS_SEED, _NOISE_SEED, _LINK_SEED = 1001, 1002, 1003
 _CHANNEL_EBN0_DB = 12
 _DECODER_EBN0S_DB = 7, 5, 4.5, 4, 3, 1  # on BPSK: from where most codes succeed to where all fail
 _LLR_STEP = 1 / 16  # exact in any float
+# The full batches after the first begin 3 and 7 frames apart, so no periodic block treats them alike.
+_BATCH_SIZES = 3, 3, 3, 1, 3
 
 
 class Trial(NamedTuple):
     outputs: list[np.ndarray]
     moved: set[str]  # the last states of the generators that it still drew from after its first frames
     holds_generators: bool = False
+    draws: frozenset[tuple[int, int]] = frozenset()  # the seeds and frames of its later Gaussian noise
 
 
 class Part(NamedTuple):
@@ -36,6 +40,7 @@ class Part(NamedTuple):
     kind: str  # "code", "decoder" or "block"
     name: str
     run: Callable[[int, int], Trial | None]
+    place: int | None = None  # of a block, in the link's channel
 
 
 def fixed_bits(frames: int, shape: tuple[int, ...]) -> np.ndarray:
@@ -104,11 +109,14 @@ def _try_decoder(link: LinkSettings, first: int, frames: int) -> Trial:
 class _Symbols(Block):
     """One frame at a time, so that no timing shapes the batches. The watch begins after the first."""
 
+    is_trusted = True
+
     def __init__(self, link: LinkSettings, tried: Block, first: int, frames: int) -> None:
         self.gives, self._constellation = link.symbols, link.constellation
         self._bits = math.prod(link.fec_code.word_shape)
         self._tried, self._first, self._end = tried, first, first + frames
         self.watch: generators.Watch | None = None
+        self.draws: list[tuple[int, int]] = []
 
     def seek_frame(self, frame: int) -> int:
         return self._first
@@ -118,15 +126,41 @@ class _Symbols(Block):
         if batch.first >= self._end:
             return None
         if batch.first > self._first and not self.watch:
-            self.watch = generators.Watch(self._tried)
+            self.watch, self.draws = generators.Watch(self._tried), draws.log_of(self._tried)
         signs = channels.gaussian(1, self._bits, seed=_BITS_SEED, first_frame=batch.first) < 0
         return self._constellation.map(signs)
+
+
+class _EqualSymbols(_Symbols):
+    """One frame again and again, in batches of fixed sizes."""
+
+    is_trusted = True
+
+    def start(self) -> None:
+        self._sizes = iter(_BATCH_SIZES)
+
+    def process(self) -> np.ndarray | None:
+        if (size := next(self._sizes, None)) is None:
+            return None
+        return self._constellation.map(fixed_bits(1, (self._bits,))).repeat(size, axis=0)
+
+
+class _Batches(Block):
+    takes = ANY
+    is_trusted = True
+
+    def __init__(self) -> None:
+        self.kept: list[np.ndarray] = []
+
+    def process(self, frames: np.ndarray) -> None:
+        self.kept.append(frames.copy())
 
 
 class _Collector(Block):
     """Keeps the first frames, and their tags."""
 
     takes = ANY
+    is_trusted = True
     _MOST_VALUES = 2**20
 
     def __init__(self) -> None:
@@ -137,25 +171,47 @@ class _Collector(Block):
         if self._values < self._MOST_VALUES:
             self._values += frames.size
             for name, values in {"": frames, **self.batch.tags}.items():
-                self._kept.setdefault(name, []).append(np.ravel(values))
+                self._kept.setdefault(name, []).append(np.array(values).ravel())
 
     def outputs(self) -> list[np.ndarray]:
         return [np.concatenate(self._kept[name]) for name in sorted(self._kept)]
 
 
-def _try_block(link: LinkSettings, index: int, first: int, frames: int) -> Trial | None:
-    """Behind the blocks that it follows in the link, whose ports and tags it may need."""
-    if isinstance(link.channel[index], RoundTrip):  # its frames would leave the program
-        return None
+@contextlib.contextmanager
+def _copies_up_to(link: LinkSettings, index: int) -> Iterator[tuple[LinkSettings, list[Block]]]:
+    """A block is tried behind those that it follows in the link, whose ports and tags it may need."""
+    if isinstance(link.channel[index], RoundTrip):
+        raise InputError("its frames would leave the program")
     local = [block for block in link.channel[: index + 1] if not isinstance(block, RoundTrip)]
     with generators.as_in_a_new_process(local):
         copies = _copied(local)
         fixed = replace(link, channel=copies, seed=_LINK_SEED, ebn0_db=_CHANNEL_EBN0_DB)
-        blocks, tried = chain.channel_of(fixed, None), copies[-1]
+        blocks = chain.channel_of(fixed, None)
+        yield fixed, blocks[: blocks.index(copies[-1]) + 1]
+
+
+def _try_block(link: LinkSettings, index: int, first: int, frames: int) -> Trial:
+    with _copies_up_to(link, index) as (fixed, blocks):
+        tried = blocks[-1]
         source, collector = _Symbols(fixed, tried, first, frames), _Collector()
-        Flowgraph().connect(source, *blocks[: blocks.index(tried) + 1], collector).run()
+        Flowgraph().connect(source, *blocks, collector).run()
         moved = source.watch.moved() if source.watch else set()
-        return Trial(collector.outputs(), moved, bool(generators.held_by(tried)))
+        return Trial(collector.outputs(), moved, bool(generators.held_by(tried)), frozenset(source.draws))
+
+
+def _try_batches(link: LinkSettings, index: int) -> Trial:
+    with _copies_up_to(link, index) as (fixed, blocks):
+        sink = _Batches()
+        Flowgraph().connect(_EqualSymbols(fixed, blocks[-1], 0, 0), *blocks, sink).run()
+        return Trial(sink.kept, set())
+
+
+def replayed_batches(link: LinkSettings, index: int) -> list[np.ndarray]:
+    """What a block makes of equal batches of equal frames, once it has settled. Empty if it cuts its own."""
+    trial = _unless_it_fails(_try_batches, link, index)
+    if not trial or tuple(map(len, trial.outputs)) != _BATCH_SIZES:
+        return []
+    return [batch for batch in trial.outputs[1:] if len(batch) == _BATCH_SIZES[0]]
 
 
 def _unless_it_fails(trial: Callable[..., Trial | None], *arguments: Any) -> Trial | None:
@@ -181,5 +237,5 @@ def users_parts(link: LinkSettings) -> list[Part]:
     for index, block in enumerate(link.channel):
         if is_users(block):
             name = type(block).__name__
-            parts.append(Part("block", name, partial(_unless_it_fails, _try_block, link, index)))
+            parts.append(Part("block", name, partial(_unless_it_fails, _try_block, link, index), index))
     return parts

@@ -60,6 +60,9 @@ class AwgnChannel(Block):
         self._seed = check_seed(notes.get("seed", 1)) if self.seed is None else self.seed
         return SYMBOLS
 
+    def _noise_seed(self) -> int:
+        return self._seed
+
     def _announce_noise(self, batch: Batch) -> tuple[float, int, int]:
         """Label the batch, and give the noise's variance, seed and purpose."""
         variance = noise_variance(self.esn0_db)

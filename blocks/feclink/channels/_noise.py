@@ -3,6 +3,7 @@
 import numpy as np
 from numba import float32
 
+from feclink._base import draws
 from feclink._base.snr import check_snr, noise_variance
 from feclink._kernels.gaussian import CHUNK, draw_chunk, noise_keys
 from feclink._kernels.jit import kernel
@@ -11,6 +12,7 @@ from feclink._kernels.random import NOISE, check_seed
 from feclink._kernels.simd import load, on_stack, pointer, store
 
 _LANES = 32
+_USERS_NOISE = 14  # apart from the noise and the fading of any stage
 
 
 @kernel
@@ -40,6 +42,8 @@ def add_gaussian(
     may_overwrite: bool = False,
 ) -> np.ndarray:
     """Add noise to each real dimension of (frames, ...) values, numbered from `first`."""
+    if purpose == NOISE and draws.claim(seed, first):
+        purpose = _USERS_NOISE
     clean = for_kernel(frames, np.complex64 if frames.dtype.kind == "c" else np.float32)
     noisy = clean if may_overwrite else with_slack(clean.shape, clean.dtype.type)
     if clean.size:
@@ -49,7 +53,10 @@ def add_gaussian(
 
 
 def gaussian(frames: int, size: int, *, seed: int = 1, first_frame: int = 0) -> np.ndarray:
-    """(frames, size) standard normal float32 samples. Each frame depends on its number alone."""
+    """(frames, size) standard normal float32 samples. Each frame depends on its number alone.
+
+    In a block of a running graph, they are independent of the channel's noise, even with its seed.
+    """
     return add_gaussian(np.zeros((frames, size), np.float32), 1, check_seed(seed), first_frame)
 
 

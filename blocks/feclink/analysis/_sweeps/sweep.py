@@ -16,7 +16,7 @@ from typing import Any
 from feclink._base.errors import InputError, require_choice, require_range
 from feclink._base.files import exclusive, is_stream, require_writable
 from feclink._base.snr import check_snr
-from feclink._link import Link
+from feclink._link import Link, require_fresh_randomness
 from feclink._version import __version__
 from feclink.analysis._limits import net_coding_gain, shannon_limit, threshold
 from feclink.analysis._results.curve import COUNTED, Curve, Point
@@ -91,6 +91,7 @@ class _Sweep:
         solved: dict[str, float] = {}  # curves with the same channel share a search for the noise
         for curve, link in self.links.items():
             simulate(link, 50, 0, 1)  # compile once here, not once in each worker
+            require_fresh_randomness(link)
             for ebn0_db in ebn0s:
                 self.add(curve, ebn0_db)
             for esn0_db in esn0s:

@@ -76,6 +76,12 @@ class StepRunner:
 
     def call(self, batch: Batch, streams: Streams, around: Streams | None = None) -> Any:
         """The block's frames; or if it has a follower, a list of pieces, with their parts of `around`."""
+        if not self.step.drawer:
+            return self._call(batch, streams, around)
+        with self.step.drawer.running(batch.labels):
+            return self._call(batch, streams, around)
+
+    def _call(self, batch: Batch, streams: Streams, around: Streams | None) -> Any:
         block, began = self.block, time.perf_counter()
         try:
             self.apply_changes(batch)
@@ -236,7 +242,8 @@ class StageRunner:
         for index, runner in enumerate(self.runners):
             block = runner.block
             block.batch = end
-            with blamed_on(runner.step):
+            drawer = runner.step.drawer
+            with blamed_on(runner.step), drawer.running(end.labels) if drawer else contextlib.nullcontext():
                 left = runner.follower.flush(end) if runner.follower else []
                 block.finish()
             end = block.batch

@@ -3,7 +3,9 @@
 from collections import Counter
 from dataclasses import dataclass
 
+from feclink._base.draws import Drawer
 from feclink._base.errors import InputError
+from feclink._base.users_code import is_users
 from feclink.runtime._graph.base import name_of, wanted_ports
 from feclink.runtime._graph.binding import bind
 from feclink.runtime._graph.block import Block, Reframer, RoundTrip
@@ -21,6 +23,7 @@ class Step:
     name: str
     inputs: list[tuple[str, Port]]
     output: Port | None
+    drawer: Drawer | None = None  # for a user's block, which may draw noise
 
     @property
     def producers(self) -> list[str]:
@@ -84,6 +87,16 @@ def _ask_for_compact_streams(ordered: list[Block], feeds: Feeds) -> None:
             wishes[producer].append(wish and not gets_plain)
 
 
+def _add_drawers(chain: list[Step]) -> None:
+    """A block with `_noise_seed` adds built-in noise, or sends symbols to where some may be added."""
+    noisy = {step.name: seed_of() for step in chain if (seed_of := getattr(step.block, "_noise_seed", None))}
+    inner = [step for step in chain if step.inputs and step.output and step.name not in noisy]
+    users = [step for step in inner if is_users(step.block)]
+    for step in users:
+        stream_seed = step.inputs[0][1].notes.get("seed")
+        step.drawer = Drawer(step.name, step.block, step is users[-1], set(noisy.values()), stream_seed)
+
+
 def _chain(ordered: list[Block], feeds: Feeds, names: dict[Block, str]) -> list[Step]:
     steps: dict[Block, Step] = {}
     for block in ordered:
@@ -103,6 +116,7 @@ def _chain(ordered: list[Block], feeds: Feeds, names: dict[Block, str]) -> list[
             raise InputError(
                 f"the frames of {min(around)} cannot go around {step.name}, which renumbers them"
             )
+    _add_drawers(chain)
     return chain
 
 

@@ -121,6 +121,11 @@ class ZmqSink(_Conversation):
         self._frame_bytes = frame_bytes(inputs[0])
         self._per_message = max(1, _MESSAGE_BYTES // self._frame_bytes)
 
+    def _noise_seed(self) -> int | None:
+        """A channel at the far end takes the stream's seed."""
+        (port,) = self.input_ports
+        return port.notes.get("seed", 1) if port.kind in ("symbols", "samples") else None
+
     def start(self) -> None:
         self._unacknowledged.clear()
         self._delivered = self._abandoned = self._sent_up_to = self._expected = 0
