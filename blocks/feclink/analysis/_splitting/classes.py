@@ -19,28 +19,29 @@ _NOISE = np.linspace(-10, 10, 4001)  # in deviations
 _SMALLEST = 1e-30  # keeps the logarithm of a class that cannot occur finite
 # A stall of one more word passes for a smallest one if that word is parity, and is then counted so often.
 _MOST_CLAIMS = 1.5
-_INSTEAD = "count instead, with --method monte-carlo"
+SIGN_ONLY_LLR = 4.0  # the magnitude that a hard decoder gets
+INSTEAD = "count instead, with --method monte-carlo"
 
 
 def require_supported(link: Link) -> None:
     decoder = link.fec_decoder()
     is_ours = fec.DecoderChoice.of(link.decoder, link.fec_code).is_built_in
     if link.channel or link.is_framed:
-        raise InputError(f"splitting knows only noise, with no channel blocks or frame sync; {_INSTEAD}")
+        raise InputError(f"splitting knows only noise, with no channel blocks or frame sync; {INSTEAD}")
     if not is_ours and (link.fec_code.memory or fec.has_memory(decoder.algorithm)):
-        raise InputError(f"splitting cannot restart {decoder.name}, which has memory; {_INSTEAD}")
+        raise InputError(f"splitting cannot restart {decoder.name}, which has memory; {INSTEAD}")
     if not modem.has_axes(link.constellation):
         raise InputError(
-            f"splitting takes BPSK, PAM and square QAM, not {link.constellation.label}; {_INSTEAD}"
+            f"splitting takes BPSK, PAM and square QAM, not {link.constellation.label}; {INSTEAD}"
         )
     if not isinstance(link.fec_code, fec.BchCode | fec.ProductCode | fec.ZipperCode):
-        raise InputError(f"splitting sends the zero word, so it needs a code known to be linear; {_INSTEAD}")
+        raise InputError(f"splitting sends the zero word, so it needs a code known to be linear; {INSTEAD}")
     _require_suited_code(link)
     if not (is_hard(decoder) or (is_ours and decoder.table)):
         hint = "" if is_ours else ", or declare is_hard = True if it reads only their signs"
         raise InputError(
             f"splitting needs a decoder that only compares LLRs with thresholds, and {decoder.name} may use "
-            f"their values; {_INSTEAD}{hint}"
+            f"their values; {INSTEAD}{hint}"
         )
 
 
@@ -49,14 +50,14 @@ def _require_suited_code(link: Link) -> None:
     if isinstance(code, fec.BchCode) and modem.bit_levels(link.constellation, code.word_shape).any():
         raise InputError(
             f"on {link.constellation.label}, the bits of one symbol fail together and all lie in one word, "
-            f"but splitting takes them as independent; use BPSK or QPSK, or {_INSTEAD}"
+            f"but splitting takes them as independent; use BPSK or QPSK, or {INSTEAD}"
         )
     if isinstance(code, fec.ProductCode | fec.ZipperCode):
         word = code.component
         if (word.t + 2) * (word.n - word.k) / word.n > _MOST_CLAIMS:
             raise InputError(
                 f"so much of {code.label} is parity that splitting would count its stalls several times; "
-                f"{_INSTEAD}"
+                f"{INSTEAD}"
             )
 
 
@@ -73,7 +74,7 @@ def _magnitudes(link: Link, decoder: fec.Decoder) -> tuple[np.ndarray, np.ndarra
     """The edges between the classes of one sign, and a one-byte LLR from each class."""
     table = None if is_hard(decoder) else decoder.table
     if table is None:
-        return np.zeros(0), compress(np.array([4.0]))
+        return np.zeros(0), compress(np.array([SIGN_ONLY_LLR]))
     if link.llr_bits:
         quantizer = modem.quantizer_for(
             link.quantizer, link.llr_bits, table, link.constellation, link.esn0_db, link.demapper

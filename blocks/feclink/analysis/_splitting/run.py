@@ -118,7 +118,8 @@ class _Estimator:
 
 def climb(link: Link, course: Course, number: int, keep_failures: bool) -> tuple[list[float], Run]:
     """One run, and the rungs that it reached. Those depend on the course alone."""
-    began, trials, random = time.process_time(), trials_of(link), np.random.default_rng([link.seed, number])
+    began, random = time.process_time(), np.random.default_rng([link.seed, number])
+    trials = trials_of(link, number)
     estimator = _Estimator(trials, course, random)
     waterfall, run, rung = estimator.waterfall, Run(), course.first_rung(trials)
     lowest_ber = (course.target_ber or math.inf) / _BEYOND_TARGET

@@ -11,14 +11,16 @@ from typing import Any
 import numpy as np
 
 from feclink import fec
+from feclink._base.errors import InputError
 from feclink._kernels.layouts import unpack
 from feclink._link import Link
-from feclink.analysis._splitting import moves
-from feclink.analysis._splitting.classes import Classes
+from feclink.analysis._splitting import moves, symmetry
+from feclink.analysis._splitting.classes import INSTEAD, Classes
 
 _BATCH_BYTES = 1 << 20  # trials that are moved and decoded together stay in the cache
 LONGEST_RUN = 400  # in blocks
 _CONTINUATIONS = 4  # of each chain, since a few long runs hold most of the errors
+_FOR_WORDS = 1  # keeps their seed apart from that of a run's noise
 
 
 class Trials:
@@ -105,8 +107,34 @@ class ChainTrials(Trials):
         return found
 
 
-def trials_of(link: Link) -> Trials:
+class RandomWordTrials(Trials):
+    """For a decoder whose errors depend on the sent word. The noise of each trial meets a random word.
+
+    That word is a hash of the noise, so a trial that failed fails again, as the chains need. Each run has
+    its own hash, so its estimate is unbiased, and the runs' spread includes that of the words.
+    """
+
+    def __init__(self, link: Link, run: int) -> None:
+        super().__init__(link)
+        self._key = moves.new_key(np.random.default_rng([link.seed, run, _FOR_WORDS]))
+
+    def _decode(self, llrs: np.ndarray) -> np.ndarray:
+        messages = np.empty((len(llrs), self.message_bits), np.uint8)
+        symmetry.hash_signs(llrs, self._key, messages)
+        return symmetry.errors_on(self.decoder, llrs, messages)
+
+
+def trials_of(link: Link, run: int = 0) -> Trials:
     code = link.fec_code
-    return (
-        ChainTrials(replace(link, code=code._in_rows)) if isinstance(code, fec.ZipperCode) else Trials(link)
+    if isinstance(code, fec.ZipperCode):
+        return ChainTrials(replace(link, code=code._in_rows))
+    is_ours = fec.DecoderChoice.of(link.decoder, code).is_built_in  # the tests try ours
+    if is_ours or symmetry.zero_word_stands_for_all(link.fec_decoder()):
+        return Trials(link)
+    # A lone word is only split on BPSK and QPSK, whose noise is alike for all words, and has no stalls.
+    if isinstance(code, fec.BchCode):
+        return RandomWordTrials(link, run)
+    raise InputError(
+        f"the errors of {link.decoder_name} depend on the sent word, and splitting needs the zero word to "
+        f"stand for all words of {code.label}; let a failed word keep its received bits, or {INSTEAD}"
     )
