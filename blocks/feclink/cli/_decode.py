@@ -8,6 +8,7 @@ import typer
 
 from feclink._base.errors import InputError
 from feclink._base.files import require_writable
+from feclink._base.notices import notice
 from feclink.cli._arrays import array_file, pieces_of, write_frames
 from feclink.cli._modulation import parse_modulation
 from feclink.cli._options import (
@@ -34,6 +35,10 @@ def decode(
     sent: Annotated[
         Path | None, option("The sent words, for ideal-ibdd.", panel="Decoding", metavar="FILE")
     ] = None,
+    llr_scale: Annotated[
+        float | None,
+        option("The file holds the LLRs times this, such as 8 for three fraction bits.", panel="Decoding"),
+    ] = None,
     force: Force = False,
     json: Json = False,
 ) -> None:
@@ -45,17 +50,19 @@ def decode(
     feclink decode llrs.npy -o bits.npy --modulation bpsk --decoder ibdd-cr
     """
     from feclink import fec, modem
+    from feclink.cli._llr_scale import LlrScale
 
     constellation = modem.kept_form(parse_modulation(modulation))
     chosen = fec.Decoder(
         parse_code(code), parse_decoder(decoder), modulation=constellation, **schedule.arguments()
     )
     shapes = chosen.code.word_shape, chosen.code.message_shape
+    scale = LlrScale(chosen, llr_scale)
     require_writable(out, force)
     converged, iterations = list[bool](), list[int]()
 
     def decoded() -> Iterator[Any]:
-        pieces = pieces_of(chosen.code, source, shapes[0], "LLRs")
+        pieces = scale.true_llrs(pieces_of(chosen.code, source, shapes[0], "LLRs"))
         words = pieces_of(chosen.code, sent_words, shapes[0], "sent bits") if sent_words else repeat(None)
         for decoding in chosen.decode_pieces(zip(pieces, words, strict=False)):
             for told, values in (converged, decoding.converged), (iterations, decoding.iterations):
@@ -72,8 +79,11 @@ def decode(
                 f"{chosen.name} looks at the sent words; give them with --sent, in the shape of the LLRs"
             )
         count = write_frames(chosen.code, source, out, shapes, decoded())
+    if scale.doubt:
+        notice(scale.doubt)
     if json:
-        print_json({"frames": count, "converged": converged, "iterations": iterations})
+        told = {"frames": count, "converged": converged, "iterations": iterations}
+        print_json(told | {"scale_warning": scale.doubt})
     else:
         outcome = f"; {sum(converged):,} reached a codeword" if len(converged) == count else ""
         print(f"Decoded {count:,} frames into {out}{outcome}.")
