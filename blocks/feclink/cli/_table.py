@@ -7,6 +7,16 @@ from feclink._base.errors import InputError
 from feclink.cli._options import Force, Json, LinkOptions, OneDecoder, option, print_json
 
 
+def _with_columns(text: str, in_use: dict[str, list[float]]) -> str:
+    """The text ends with a header and a line for each entry."""
+    lines = text.split("\n")
+    for name, weights in in_use.items():
+        cells = [f"{name} in use", *(f"{weight:.8f}" for weight in weights)]  # exact for steps of 1/256
+        for index, cell in enumerate(cells, len(lines) - len(cells)):
+            lines[index] += f"{cell:>17}"
+    return "\n".join(lines)
+
+
 def table(
     *,
     file: Annotated[Path | None, typer.Argument(help="A saved table to print.")] = None,
@@ -17,6 +27,8 @@ def table(
     decoder: OneDecoder = "ibdd-cr",
 ) -> None:
     """Print or save the combining table that a link would use, or print a saved one.
+
+    The columns "in use" hold the weights as the kernel rounds them. Build a bit-exact model on those.
 
     \b
     feclink table --modulation bpsk --out table.json
@@ -37,8 +49,9 @@ def table(
         if settings.quantizer == "matched" and settings.llr_bits and isinstance(found, fec.CombiningTable)
         else None
     )
+    in_use = fec.weights_in_use(found)
     if json:
-        return print_json(found._fields() | {"quantizer": quantizer})
-    print(found)
+        return print_json(found._fields() | {"in_use": in_use, "quantizer": quantizer})
+    print(_with_columns(str(found), in_use))
     if quantizer:
         print("Quantizer boundaries:", ", ".join(f"{boundary:g}" for boundary in quantizer.boundaries))

@@ -19,6 +19,7 @@ from feclink.fec._decoders.choice import (
 from feclink.fec._decoders.decoder import Decoder
 from feclink.fec._decoders.llr_checks import first_faint_frame as first_faint_frame
 from feclink.fec._decoders.llr_scale import wrong_scale as wrong_scale
+from feclink.fec._decoders.rounding import weights_in_use as weights_in_use
 from feclink.fec._ofec_blocks import OfecDeinterleaver, OfecInterleaver
 from feclink.fec._tables.chase_weights import (
     LARGEST_ALPHA as LARGEST_ALPHA,
