@@ -44,7 +44,12 @@ from feclink.fec._tables.window_evolution import (
     is_staircase as is_staircase,
     lowest_window_ebn0 as lowest_window_ebn0,
 )
-from feclink.fec._tables.window_tables import dither_phases as dither_phases, rule_table as rule_table
+from feclink.fec._tables.window_tables import (
+    dither_phases as dither_phases,
+    rule_directions as rule_directions,
+    rule_table as rule_table,
+    typical_fail as typical_fail,
+)
 
 DECODERS = decoders_for(ProductCode)
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from feclink._link import Link
+from feclink.analysis._tuning.plan import Weights
 from feclink.fec import CombiningTable
 from feclink.modem import Quantizer
 from feclink.runtime import ANY, BITS, LLRS, Block, compactly
 
-MAX_FRAME_BYTES = 200e6
 _FIRST_FRAME = 2**48  # far beyond any run, so that no evaluation meets a frame of the tuning
 
 
@@ -52,9 +52,9 @@ class FreshFrames:
         self._next += len(collector.llrs)
         return collector.llrs[:frames]
 
-    def as_used(self, table: CombiningTable) -> CombiningTable:
+    def as_used(self, table: Weights) -> Weights:
         """The table that does to these LLRs what `table` does behind the link's matched quantizer."""
-        if not self._matched_bits:
+        if not (self._matched_bits and isinstance(table, CombiningTable)):
             return table
         quantizer = Quantizer.matched(self._matched_bits, table)
         edges = np.array([0, *quantizer.boundaries, 30])

@@ -1,17 +1,18 @@
-"""Tuning a decoder's weights by simulation: the checks, and the choice of a tuner."""
+"""Tuning a decoder's weights by simulation: the checks, and the choice of a plan."""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from typing import Any
 
 from feclink._base.cores import usable_cores
 from feclink._base.errors import InputError, require_range
 from feclink._link import Link
-from feclink.analysis._tuning.chase import ChaseTuner
-from feclink.analysis._tuning.product import ProductTuner
-from feclink.analysis._tuning.window import WindowTuner
-from feclink.fec import ChaseWeights, CombiningTable, ZipperCode
+from feclink.analysis._tuning.chase import ChasePlan
+from feclink.analysis._tuning.loop import Tuner
+from feclink.analysis._tuning.plan import Plan
+from feclink.analysis._tuning.product import ProductPlan
+from feclink.analysis._tuning.window import WindowPlan
+from feclink.fec import ChaseWeights, CombiningTable, DecoderChoice, ZipperCode, decoders_for
 
 
 def tune(
@@ -29,34 +30,24 @@ def tune(
     A coupled code's frames are cut into chains of four windows, and the share is that of bad chains.
     For the chase decoder it gives ChaseWeights, from fewer frames and chains of three windows.
     """
-    code, threads = link.fec_code, usable_cores() if threads is None else threads
+    threads = usable_cores() if threads is None else threads
     require_range("the number of generations", generations, 4, 1e6, whole=True)
     require_range("the number of threads", threads, 1, 256, whole=True)
-    _require_table(link)
-    progress = progress or (lambda *_: None)
-    about: dict[str, Any] = {
-        "code": code.name,
-        "modulation": link.constellation.name,
-        "decoder": link.decoder_name,
-    }
-    tuner: ProductTuner | WindowTuner | ChaseTuner
+    plan = _plan_for(link)
     with ThreadPoolExecutor(threads) as pool:
-        if isinstance(weights := link.fec_decoder().weights, ChaseWeights):
-            tuner = ChaseTuner(link, weights, frames, pool, progress)
-        elif isinstance(code, ZipperCode):
-            tuner = WindowTuner(link, code, frames, pool, progress)
-            about["window"] = tuner.window
-        else:
-            tuner = ProductTuner(link, frames, pool, progress)
+        tuner = Tuner(link, plan, frames, pool, progress or (lambda *_: None))
         table = tuner.tuned(generations)
-    return replace(table, about=about | {"tuned_at_ebn0_db": round(tuner.ebn0_db, 3)})
+    return replace(table, about=plan.about() | {"tuned_at_ebn0_db": round(tuner.ebn0_db, 3)})
 
 
-def _require_table(link: Link) -> None:
-    table = link.fec_decoder().weights
-    if table is None:
-        raise InputError(
-            f"{link.decoder_name} uses no table; choose ibdd-cr, ibdd-cr-dithered, ibdd-sr or chase"
-        )
-    if not table.iterations:
+def _plan_for(link: Link) -> Plan:
+    code, weights = link.fec_code, link.fec_decoder().weights
+    if weights is None:
+        takers = [name for name in decoders_for(code) if "table" in DecoderChoice.of(name, code).parameters]
+        fix = f"choose one of {', '.join(takers)}" if takers else f"nor does any of ours for {code.label}"
+        raise InputError(f"{link.decoder_name} uses no table; {fix}")
+    if not weights.iterations:
         raise InputError("there is no table to tune without soft iterations; give --soft-iterations")
+    if isinstance(weights, ChaseWeights):
+        return ChasePlan(link)
+    return WindowPlan(link, code) if isinstance(code, ZipperCode) else ProductPlan(link)

@@ -12,11 +12,13 @@ from pathlib import Path
 
 import numpy as np
 
+from feclink._base.errors import require_choice
 from feclink.fec._codes.zipper import ZipperCode
 from feclink.fec._tables.table import CombiningTable
 
 WINDOW_ITERATIONS = 12
 _LAST_FAIL = 0.5  # of iBDD-CR
+_LEAST_TYPICAL_FAIL = 0.2
 _DITHER = np.array([0.15, 0, 0.7, 0, 0.4])
 _TUNED = Path(__file__).parent / "tuned"
 
@@ -37,13 +39,39 @@ def rule_table(code: ZipperCode, decoder: str, window: int, iterations: int) -> 
     turn, age = np.indices((iterations, places))
     late, old = turn / max(iterations - 1, 1), (age + 0.5) / places  # both from 0 to 1
     disagree = math.log(code.component.n) - 0.75 + 2 * old
-    fail = {
+    fails = {
         "ibdd-sr": 0 * late,
         "ibdd-cr": _LAST_FAIL * late,
         "ibdd-cr-dithered": _DITHER[dither_phases(iterations, places)] * (0.5 + old) * (0.75 + late / 2),
-    }[decoder]
+    }
+    require_choice("decoder with a rule for its table", decoder, tuple(fails))
     about = {"code": code.name, "decoder": decoder, "window": window}
-    return CombiningTable(_column(disagree), _column(disagree), _column(fail), about, places)
+    return CombiningTable(_column(disagree), _column(disagree), _column(fails[decoder]), about, places)
+
+
+def typical_fail(table: CombiningTable) -> float:
+    """The unit in which tuning moves `fail`."""
+    return max(float(np.mean(table.fail)), _LEAST_TYPICAL_FAIL)
+
+
+def rule_directions(table: CombiningTable, decoder: str) -> tuple[np.ndarray, np.ndarray]:
+    """(parameters, entries): the few ways in which `disagree` and `fail` may be tuned.
+
+    Each decoder stays what it is: only the dithered one gets a cycle, and iBDD-SR gets no `fail`.
+    """
+    places = table.places or 1
+    turn, age = np.indices((table.iterations, places)).reshape(2, -1)
+    late, old = np.linspace(-1, 1, table.iterations)[turn], np.linspace(-1, 1, places)[age]
+    smooth = np.array([np.ones(len(age)), old, 2 * old**2 - 1, late, late * old])
+    if decoder == "ibdd-sr":
+        return smooth, smooth[:0]
+    if decoder == "ibdd-cr":
+        return smooth, smooth
+    phases = dither_phases(table.iterations, places).ravel()
+    cycle = phases == np.unique(phases)[:, None]
+    # Scaling leaves the cycle's zeros in place.
+    scalings = smooth[1:] * table.fail / typical_fail(table)
+    return np.vstack([smooth, cycle]), np.vstack([scalings, 2 * cycle, 2 * (turn == table.iterations - 1)])
 
 
 def _column(weights: np.ndarray) -> tuple[float, ...]:
