@@ -57,7 +57,7 @@ LINES = {
 UNSTEADY = {
     *("seconds", "info_bps", "sent_bps", "latency_ms", "missed_deadlines", "behind_schedule", "too_slow"),
     *("blocks", "bottleneck", "feclink", "commands", "warnings"),
-    *("source", "sources", "code_source"),  # hashes, which depend on the version of Python
+    *("source", "sources", "code_source", "decoder_source"),  # hashes, which depend on the version of Python
 }
 
 
