@@ -101,7 +101,8 @@ def link_attributes():
 def report_attributes():
     report = short().run(60)
     fields = dataclasses.asdict(report)
-    del fields["info_bps"]
+    del fields["info_bps"]  # the clock decides it
+    fields.get("total", {}).pop("info_bps", None)
     return {"fields": fields, "text": str(report).rpartition(",")[0], "hashable": report in {report}}
 
 
