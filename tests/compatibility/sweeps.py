@@ -15,6 +15,7 @@ from compatibility.results import short
 from feclink import Link, analysis, channels
 
 PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
+HASH = re.compile(r'"([0-9a-f]{12})"')
 FIRST_CHUNK = {"max_frames": 1035}  # of the short code; a killed sweep has whole chunks
 TWO_CHUNKS = {"min_frame_errors": 10_000, "max_frames": 1100}
 
@@ -162,6 +163,6 @@ def figures_of(results):
 
 def with_other_hashes(text):
     """A stored sweep as it would be with other bytecode."""
-    changed, count = re.subn(r'"([0-9a-f]{12})"', lambda match: f'"{match[1][::-1]}"', text)
+    changed, count = HASH.subn(lambda match: f'"{match[1][::-1]}"', text)
     assert count
     return changed

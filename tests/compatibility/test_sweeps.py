@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import shutil
 
 import pytest
@@ -33,17 +34,26 @@ def cells(path):
 
 
 @for_each_file
-def test_a_sweep_opens_whole(path):
-    document, results = json.loads(path.read_text()), analysis.SweepResults.load(path)
-    for part in "settings", "points", "targets":
-        assert_keeps(document[part], getattr(results, part), part)
+def test_a_sweep_opens_whole_and_stays_so_when_saved_again(path, tmp_path):
+    text, saved = path.read_text(), tmp_path / "saved.json"
+    document, opened = json.loads(text), analysis.SweepResults.load(path)
+    opened.save(saved)
+    for results in opened, analysis.SweepResults.load(saved):
+        for part in "settings", "points", "targets":
+            assert_keeps(document[part], getattr(results, part), part)
+        assert [failure["origin"] for failure in results.failures] == re.findall(r'"origin": "(\w+)"', text)
+    assert_keeps(document["commands"], json.loads(saved.read_text())["commands"])
+    assert set(sweeps.HASH.findall(text)) <= set(sweeps.HASH.findall(saved.read_text()))
 
 
 @for_each_file
 def test_a_sweep_exports_its_old_columns(path, tmp_path):
     analysis.SweepResults.load(path).to_csv(tmp_path / "new.csv")
     old_rows, new_rows = cells(path.with_suffix(".csv")), cells(tmp_path / "new.csv")
-    assert list(new_rows[0])[: len(old_rows[0])] == list(old_rows[0])
+    old_names, new_names = list(old_rows[0]), list(new_rows[0])
+    fixed = old_names.index("format_version") + 1  # the places of later columns have always varied
+    assert new_names[:fixed] == old_names[:fixed]
+    assert [name for name in new_names if name in old_names] == old_names
     for old, new in zip(old_rows, new_rows, strict=True):
         assert new["format_version"] >= old.pop("format_version")
         assert_keeps(old, new, "a row")
