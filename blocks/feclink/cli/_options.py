@@ -72,7 +72,8 @@ Processes = Annotated[int | None, option("The number of processes.", metavar="N"
 FileFormat = Annotated[
     str | None,
     option(
-        "sigmf, cf32, sc16, sc8, cu8, npy, npz, mat, mat73 or csv; also reads wav, hdf5, octave, gr-meta.",
+        "sigmf, cf32, sc16, sc8, cu8, npy, npz, mat, mat73 or csv; also reads wav, hdf5, octave, gr-meta, "
+        "and SigMF's sample types, such as rf32, ri16, ri8 or ru8 for a real signal.",
         "--format",
         metavar="NAME",
         default="by extension",

@@ -13,10 +13,11 @@ from feclink.modem import require_no_fading
 from feclink.runtime import ANY, SAMPLES, Block, Port
 from feclink.testbed._files import writers
 from feclink.testbed._files.capture import Capture, stated_sample_rate
-from feclink.testbed._files.formats import RAW_TYPES, format_of, format_to_read, optional_module
+from feclink.testbed._files.formats import format_of, format_to_read, optional_module
 from feclink.testbed._files.raw_streams import RawReader, RawWriter
 from feclink.testbed._files.readers import reading
 from feclink.testbed._files.recorded_waveform import RecordedWaveform
+from feclink.testbed._files.sample_types import is_raw
 from feclink.testbed._files.sigmf import is_archive_name, sigmf_waveform
 
 _CHUNK_SAMPLES = 1 << 18
@@ -38,7 +39,7 @@ def recorded_waveform(spec: str | Path, format: str | None = None) -> RecordedWa
     if not colon or Path(spec).exists():
         file, name = str(spec), ""
     path = Path(file)
-    is_read_as_raw = format in RAW_TYPES and path.suffix.lower() == ".sigmf-data"
+    is_read_as_raw = is_raw(format) and path.suffix.lower() == ".sigmf-data"
     is_named_so = is_archive_name(path) or path.suffix.lower() in (".sigmf-meta", ".sigmf-data")
     if is_stream(path) or is_read_as_raw or not (is_named_so or format == "sigmf"):
         return RecordedWaveform(stated_sample_rate(spec, format))
@@ -62,7 +63,7 @@ class CaptureSource(Block):
 
     def start(self) -> None:
         path = Path(self.spec)
-        if is_stream(path) and (name := format_to_read(path, self.format)) in RAW_TYPES:
+        if is_stream(path) and is_raw(name := format_to_read(path, self.format)):
             self._stream = RawReader(path, name)
             return
         self._capture = Capture(self.spec, self.format)
@@ -123,7 +124,7 @@ class CaptureSink(Block):
             optional_module(_LIBRARIES[self.format])
         if self.format != "csv":
             require_no_terminal(self.path)
-        self._is_streamed = self.format in RAW_TYPES and is_stream(self.path)
+        self._is_streamed = is_raw(self.format) and is_stream(self.path)
         self._require_writable()
 
     def _require_writable(self) -> None:

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from feclink._base.errors import FeclinkError, InputError, require_choice
+from feclink.testbed._files.sample_types import is_raw
 
-RAW_TYPES = {"cf32": "<f4", "sc16": "<i2", "sc8": "i1", "cu8": "u1"}
 _EXTENSIONS = {
     "sigmf": (".sigmf-meta", ".sigmf-data", ".sigmf"),
     "cf32": (".cf32", ".fc32", ".cfile"),
@@ -21,7 +21,8 @@ _EXTENSIONS = {
 }
 FORMATS = tuple(_EXTENSIONS)  # those that are both read and written
 _READ_ONLY = {"wav": (".wav",), "hdf5": (".h5", ".hdf5", ".hdf", ".he5"), "octave": (), "gr-meta": ()}
-READ_FORMATS = (*FORMATS, *_READ_ONLY)
+READ_FORMATS = (*FORMATS, *_READ_ONLY, "rf32", "ri16", "ri8", "ru8")
+_DESCRIBE_THEMSELVES = ".npy", ".npz", ".mat", ".csv", ".sigmf-meta", ".sigmf"
 _START_BYTES = 1024
 
 
@@ -33,12 +34,16 @@ def start_of(path: Path) -> bytes:
 
 def format_to_read(path: Path, given: str | None) -> str:
     """As `format_of`, with the formats that are never written."""
+    if given is not None and is_raw(given):
+        return format_of(path, None) if path.suffix.lower() in _DESCRIBE_THEMSELVES else given
     if given is not None:
         require_choice("file format", given, READ_FORMATS)
         return given if given in _READ_ONLY else format_of(path, given)
     for name, extensions in (_EXTENSIONS | _READ_ONLY).items():
         if path.suffix.lower() in extensions:
             return name
+    if is_raw(extension := path.suffix.lower()[1:]):
+        return extension
     raise InputError(
         f"the name {path} does not say its format; give --format (for one of two files, --tx-format or "
         f"--rx-format), one of {', '.join(READ_FORMATS)}"
@@ -49,14 +54,7 @@ def format_of(path: Path, given: str | None) -> str:
     """`given` decides, except against the extension of a format that says what it holds."""
     if given is not None:
         require_choice("file format", given, FORMATS)
-        if given not in RAW_TYPES or path.suffix.lower() not in (
-            ".npy",
-            ".npz",
-            ".mat",
-            ".csv",
-            ".sigmf-meta",
-            ".sigmf",
-        ):
+        if not is_raw(given) or path.suffix.lower() not in _DESCRIBE_THEMSELVES:
             return given
     for name, extensions in _EXTENSIONS.items():
         if path.suffix.lower() in extensions:

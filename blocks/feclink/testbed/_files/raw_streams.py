@@ -15,7 +15,7 @@ import numpy as np
 
 from feclink._base.errors import InputError
 from feclink._base.files import STANDARD, open_input, open_output
-from feclink.testbed._files.formats import RAW_TYPES
+from feclink.testbed._files.sample_types import sample_type
 from feclink.testbed._files.writers import raw_values
 
 _WAIT_MS = 100  # then the graph gets a turn, to see if it should stop
@@ -31,8 +31,8 @@ def _widen_pipe(file: BinaryIO) -> None:
 class RawReader:
     def __init__(self, path: Path, name: str) -> None:
         self._name = "standard input" if path == STANDARD else str(path)
-        self._part = np.dtype(RAW_TYPES[name])
-        self._sample_bytes = 2 * self._part.itemsize
+        self._part, self._parts = sample_type(name)
+        self._sample_bytes = sample_type(name).size
         if path == STANDARD:
             self._file = open_input(path)
         else:  # without waiting for a writer
@@ -75,7 +75,7 @@ class RawReader:
         values = np.frombuffer(data, self._part).astype(np.float32)
         if self._part.kind == "u":
             values -= np.iinfo(self._part).max / 2
-        samples = values.view(np.complex64)
+        samples = values.view(np.complex64) if self._parts == 2 else values.astype(np.complex64)
         if self._part.kind == "f" and not (is_finite := np.isfinite(samples)).all():
             where = self._count + int(is_finite.argmin())
             raise InputError(f"{self._name} holds NaN or infinity at sample {where}; check the format")
@@ -95,7 +95,7 @@ class RawReader:
 
 class RawWriter:
     def __init__(self, path: Path, name: str) -> None:
-        self._dtype = np.dtype(RAW_TYPES[name])
+        self._dtype = sample_type(name).part
         self._file = _open_fifo(path) if path != STANDARD and path.is_fifo() else open_output(path)
         _widen_pipe(self._file)
 

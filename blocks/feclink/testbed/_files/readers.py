@@ -14,11 +14,12 @@ from feclink._base.errors import FeclinkError, InputError
 from feclink._base.files import STANDARD, require_file
 from feclink.testbed._files.columns import Column, array_columns, interleaved_columns
 from feclink.testbed._files.csv import read_columns
-from feclink.testbed._files.formats import RAW_TYPES, READ_FORMATS, format_to_read, start_of
+from feclink.testbed._files.formats import READ_FORMATS, format_to_read, start_of
 from feclink.testbed._files.gnuradio_meta import gnuradio_meta_columns, is_gnuradio_meta
 from feclink.testbed._files.hdf5 import hdf5_columns, is_hdf5
 from feclink.testbed._files.matlab import matlab_columns
 from feclink.testbed._files.octave import is_octave_text, octave_columns
+from feclink.testbed._files.sample_types import is_raw, sample_type
 from feclink.testbed._files.scratch import Spool, is_piped, naming, scratch_folder, shown_name
 from feclink.testbed._files.sigmf import is_archive_name, sigmf_columns
 from feclink.testbed._files.wav import is_wav, wav_columns
@@ -26,8 +27,8 @@ from feclink.testbed._files.wav import is_wav, wav_columns
 _SPARSE_MEMBERS = {"format.npy", "shape.npy", "data.npy"}, {"indptr.npy", "row.npy", "offsets.npy"}
 
 
-def _raw(part: str, path: Path, resources: contextlib.ExitStack) -> Iterator[Column]:
-    return interleaved_columns(path, np.dtype(part), 2, 1, 0, path.stat().st_size)
+def _raw(name: str, path: Path, resources: contextlib.ExitStack) -> Iterator[Column]:
+    return interleaved_columns(path, *sample_type(name), 1, 0, path.stat().st_size)
 
 
 def _npy(path: Path, resources: contextlib.ExitStack, variable: str = "") -> Iterator[Column]:
@@ -57,7 +58,6 @@ def _table(path: Path, resources: contextlib.ExitStack) -> Iterator[Column]:
 
 
 _READERS: dict[str, Callable[[Path, contextlib.ExitStack], Iterable[Column]]] = {
-    **{name: functools.partial(_raw, part) for name, part in RAW_TYPES.items()},
     "sigmf": sigmf_columns,
     "npy": _npy,
     "npz": _npz,
@@ -103,9 +103,9 @@ def readable_format(path: Path, given: str | None) -> str:
         raise InputError(
             f"standard input does not say its format; give --format, one of {', '.join(READ_FORMATS)}"
         )
-    if is_archive_name(path) and (given is None or given in RAW_TYPES):
+    if is_archive_name(path) and (given is None or is_raw(given)):
         return "sigmf"
-    if (given is None or given in RAW_TYPES) and path.is_file() and not path.suffix.startswith(".sigmf"):
+    if (given is None or is_raw(given)) and path.is_file() and not path.suffix.startswith(".sigmf"):
         with reading(path):
             if marked := _format_by_content(path):
                 return marked
@@ -124,4 +124,5 @@ def open_columns(
     with naming(stored, shown_name(path)), reading(path):
         if stored.is_file() and not stored.stat().st_size:
             raise InputError(f"{stored} is empty; check the recording")
-        return list(_READERS[name](stored, resources))
+        reader = functools.partial(_raw, name) if is_raw(name) else _READERS[name]
+        return list(reader(stored, resources))

@@ -7,11 +7,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-import numpy as np
-
 from feclink._base.errors import InputError
 from feclink._base.files import STANDARD
-from feclink.testbed._files.formats import RAW_TYPES
+from feclink.testbed._files.sample_types import is_raw, sample_type
 
 _COPY_BYTES = 1 << 20
 
@@ -63,8 +61,8 @@ class Spool:
 
     def _copy(self, path: Path, file_format: str) -> Path:
         room = sys.maxsize
-        if file_format in RAW_TYPES:
-            room = self._most_samples * 2 * np.dtype(RAW_TYPES[file_format]).itemsize
+        if is_raw(file_format):
+            room = self._most_samples * sample_type(file_format).size
         target = scratch_folder(self._resources) / "stream"
         try:
             with _open_stream(path) as source, target.open("wb") as copy:

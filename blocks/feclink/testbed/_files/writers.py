@@ -12,8 +12,9 @@ import numpy as np
 
 from feclink._base.files import STANDARD, is_stream, put_in_place, replacing
 from feclink._version import __version__
-from feclink.testbed._files.formats import RAW_TYPES, optional_module
+from feclink.testbed._files.formats import optional_module
 from feclink.testbed._files.recorded_waveform import RecordedWaveform
+from feclink.testbed._files.sample_types import is_raw, sample_type
 
 FULL_SCALE = 2.0  # the amplitude at which integer formats clip; unit-energy QAM stays below 1.2
 VARIABLE = "samples"
@@ -32,7 +33,7 @@ def _chunks(raw: Path) -> Iterator[np.ndarray]:
 
 def full_scale(name: str) -> float:
     """The amplitude that fills a DAC. For floats that is 1, as in GNU Radio and UHD."""
-    return FULL_SCALE if name in RAW_TYPES and np.dtype(RAW_TYPES[name]).kind != "f" else 1.0
+    return FULL_SCALE if is_raw(name) and sample_type(name).part.kind != "f" else 1.0
 
 
 def raw_values(samples: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray, int]:
@@ -157,8 +158,8 @@ def convert(raw: Path, path: Path, name: str, description: str, waveform: Record
         put_in_place(raw, path)
     else:
         with replacing(path) as partial:
-            if name in RAW_TYPES:
-                clipped = _integers(raw, partial, np.dtype(RAW_TYPES[name]))
+            if is_raw(name):
+                clipped = _integers(raw, partial, sample_type(name).part)
             else:
                 _WRITERS[name](raw, partial)
     raw.unlink(missing_ok=True)
