@@ -5,7 +5,7 @@ import urllib.request
 import numpy as np
 import pytest
 from feclink import Flowgraph, Link, analysis, meters, testbed
-from feclink.testbed._files.formats import FORMATS
+from feclink._formats.names import FORMATS
 from support import assert_clear_error, counts, eventually, feclink, feclink_json
 
 LINK = Link(ebn0_db=7.55)

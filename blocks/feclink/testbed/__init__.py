@@ -1,5 +1,6 @@
 """Real testbeds: the GNU Radio bridge, capture files, and the evaluation of measured symbols."""
 
+from feclink._formats.recorded_waveform import RecordedWaveform as RecordedWaveform
 from feclink.testbed._evaluate.evaluation import Evaluation, evaluate
 from feclink.testbed._evaluate.plot import plot_evaluation
 from feclink.testbed._evaluate.raw.receiver import STAGES as STAGES
@@ -9,7 +10,6 @@ from feclink.testbed._files.blocks import (
     read_capture,
     recorded_waveform as recorded_waveform,
 )
-from feclink.testbed._files.recorded_waveform import RecordedWaveform as RecordedWaveform
 from feclink.testbed._gnuradio.channel import GnuRadioChannel
 from feclink.testbed._gnuradio.format import GnuRadioFormat
 from feclink.testbed._gnuradio.sink import GnuRadioSink

@@ -10,6 +10,7 @@ import numpy as np
 
 from feclink import fec, meters, modem
 from feclink._base.errors import InputError, require_range
+from feclink._formats.scratch import Spool
 from feclink._link import Link
 from feclink.runtime import BITS, LLRS, Block
 from feclink.testbed._evaluate.alignment import Aligned, align
@@ -22,7 +23,6 @@ from feclink.testbed._evaluate.raw.receiver import recover
 from feclink.testbed._evaluate.sent_data import SentData
 from feclink.testbed._evaluate.shaping import entropy_bits, llrs_with_priors, shaped_priors
 from feclink.testbed._evaluate.span import MIN_SYMBOLS
-from feclink.testbed._files.scratch import Spool
 
 _IMPLAUSIBLE_SNR_DB = 100
 

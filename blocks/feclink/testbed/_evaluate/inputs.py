@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from feclink._base.errors import InputError
+from feclink._formats.scratch import Spool
 from feclink.testbed._evaluate.span import MIN_SYMBOLS
 from feclink.testbed._files.capture import Capture
-from feclink.testbed._files.scratch import Spool
 
 MAX_SYMBOLS = 2_000_000
 _OUTLIER = 20  # times the 99th percentile of the amplitudes

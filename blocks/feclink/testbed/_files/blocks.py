@@ -9,16 +9,16 @@ import numpy as np
 
 from feclink._base.errors import InputError, require_range
 from feclink._base.files import is_stream, require_no_terminal, require_writable, scratch_for
+from feclink._formats.names import format_of, format_to_read, optional_module
+from feclink._formats.readers import reading
+from feclink._formats.recorded_waveform import RecordedWaveform
+from feclink._formats.sample_types import is_raw
+from feclink._formats.sigmf import is_archive_name, sigmf_waveform
 from feclink.modem import require_no_fading
 from feclink.runtime import ANY, SAMPLES, Block, Port
 from feclink.testbed._files import writers
 from feclink.testbed._files.capture import Capture, stated_sample_rate
-from feclink.testbed._files.formats import format_of, format_to_read, optional_module
 from feclink.testbed._files.raw_streams import RawReader, RawWriter
-from feclink.testbed._files.readers import reading
-from feclink.testbed._files.recorded_waveform import RecordedWaveform
-from feclink.testbed._files.sample_types import is_raw
-from feclink.testbed._files.sigmf import is_archive_name, sigmf_waveform
 
 _CHUNK_SAMPLES = 1 << 18
 _LIBRARIES = {"sigmf": "sigmf", "mat73": "h5py"}

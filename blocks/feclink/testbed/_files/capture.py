@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from feclink._base.errors import InputError
-from feclink.testbed._files.columns import Column
-from feclink.testbed._files.readers import open_columns, readable_format, reading
-from feclink.testbed._files.scratch import Spool, shown_name
+from feclink._formats.columns import Column
+from feclink._formats.readers import open_columns, readable_format, reading
+from feclink._formats.scratch import Spool, shown_name
 
 _TIME = re.compile(
     r"(t|time|times|timestamp|zeit|n|no|nr|idx|index|sample|seconds?|sec)(_(s|ms|us|ns|ps|no|index))?"

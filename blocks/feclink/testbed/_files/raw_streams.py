@@ -15,7 +15,7 @@ import numpy as np
 
 from feclink._base.errors import InputError
 from feclink._base.files import STANDARD, open_input, open_output
-from feclink.testbed._files.sample_types import sample_type
+from feclink._formats.sample_types import sample_type
 from feclink.testbed._files.writers import raw_values
 
 _WAIT_MS = 100  # then the graph gets a turn, to see if it should stop

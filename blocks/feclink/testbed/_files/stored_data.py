@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from feclink._base.errors import InputError
+from feclink._formats.columns import Column
+from feclink._formats.readers import open_columns, reading
 from feclink.testbed._files.capture import split_spec
-from feclink.testbed._files.columns import Column
-from feclink.testbed._files.readers import open_columns, reading
 
 _DATA_NAME = re.compile(r"bits|^(tx|sent|data|labels|integers|indices)", re.IGNORECASE)
 

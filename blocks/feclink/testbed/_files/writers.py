@@ -11,10 +11,10 @@ from typing import IO
 import numpy as np
 
 from feclink._base.files import STANDARD, is_stream, put_in_place, replacing
+from feclink._formats.names import optional_module
+from feclink._formats.recorded_waveform import RecordedWaveform
+from feclink._formats.sample_types import is_raw, sample_type
 from feclink._version import __version__
-from feclink.testbed._files.formats import optional_module
-from feclink.testbed._files.recorded_waveform import RecordedWaveform
-from feclink.testbed._files.sample_types import is_raw, sample_type
 
 FULL_SCALE = 2.0  # the amplitude at which integer formats clip; unit-energy QAM stays below 1.2
 VARIABLE = "samples"

@@ -11,8 +11,8 @@ import numpy as np
 
 from feclink._base.errors import InputError
 from feclink._base.files import decode_text
-from feclink.testbed._files.columns import Column
-from feclink.testbed._files.variables import struct_array, variable_columns
+from feclink._formats.columns import Column
+from feclink._formats.variables import struct_array, variable_columns
 
 _HEADING = re.compile(r"[#%] name: (.*)\n[#%] type: (?:global )?(.*)\n")
 _SETTING = re.compile(r"[#%] (\w+): *(.*)\n")

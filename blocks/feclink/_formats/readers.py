@@ -12,17 +12,17 @@ import numpy as np
 
 from feclink._base.errors import FeclinkError, InputError
 from feclink._base.files import STANDARD, require_file
-from feclink.testbed._files.columns import Column, array_columns, interleaved_columns
-from feclink.testbed._files.csv import read_columns
-from feclink.testbed._files.formats import READ_FORMATS, format_to_read, start_of
-from feclink.testbed._files.gnuradio_meta import gnuradio_meta_columns, is_gnuradio_meta
-from feclink.testbed._files.hdf5 import hdf5_columns, is_hdf5
-from feclink.testbed._files.matlab import matlab_columns
-from feclink.testbed._files.octave import is_octave_text, octave_columns
-from feclink.testbed._files.sample_types import is_raw, sample_type
-from feclink.testbed._files.scratch import Spool, is_piped, naming, scratch_folder, shown_name
-from feclink.testbed._files.sigmf import is_archive_name, sigmf_columns
-from feclink.testbed._files.wav import is_wav, wav_columns
+from feclink._formats.columns import Column, array_columns, interleaved_columns
+from feclink._formats.csv import read_columns
+from feclink._formats.gnuradio_meta import gnuradio_meta_columns, is_gnuradio_meta
+from feclink._formats.hdf5 import hdf5_columns, is_hdf5
+from feclink._formats.matlab import matlab_columns
+from feclink._formats.names import READ_FORMATS, format_to_read, start_of
+from feclink._formats.octave import is_octave_text, octave_columns
+from feclink._formats.sample_types import is_raw, sample_type
+from feclink._formats.scratch import Spool, is_piped, naming, scratch_folder, shown_name
+from feclink._formats.sigmf import is_archive_name, sigmf_columns
+from feclink._formats.wav import is_wav, wav_columns
 
 _SPARSE_MEMBERS = {"format.npy", "shape.npy", "data.npy"}, {"indptr.npy", "row.npy", "offsets.npy"}
 

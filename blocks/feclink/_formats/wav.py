@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from feclink.testbed._files.columns import Column, array_columns, interleaved_columns
+from feclink._formats.columns import Column, array_columns, interleaved_columns
 
 
 def is_wav(start: bytes) -> bool:

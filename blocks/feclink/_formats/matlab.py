@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from feclink._base.errors import InputError
-from feclink.testbed._files.columns import Column
-from feclink.testbed._files.formats import start_of
-from feclink.testbed._files.hdf5 import hdf5_columns, is_hdf5
-from feclink.testbed._files.octave import is_octave_text, octave_columns
-from feclink.testbed._files.variables import variable_columns
+from feclink._formats.columns import Column
+from feclink._formats.hdf5 import hdf5_columns, is_hdf5
+from feclink._formats.names import start_of
+from feclink._formats.octave import is_octave_text, octave_columns
+from feclink._formats.variables import variable_columns
 
 
 def _contents(value: Any, whole_as_double: bool) -> Any:

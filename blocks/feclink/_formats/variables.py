@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from feclink.testbed._files.columns import Column, array_columns
+from feclink._formats.columns import Column, array_columns
 
 
 def _cell_columns(name: str, cell: list[Any]) -> Iterator[Column]:

@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 from feclink._base.errors import InputError
 from feclink._base.files import STANDARD
-from feclink.testbed._files.sample_types import is_raw, sample_type
+from feclink._formats.sample_types import is_raw, sample_type
 
 _COPY_BYTES = 1 << 20
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from feclink.testbed._files.columns import Column
-from feclink.testbed._files.formats import optional_module
-from feclink.testbed._files.variables import struct_array, variable_columns
+from feclink._formats.columns import Column
+from feclink._formats.names import optional_module
+from feclink._formats.variables import struct_array, variable_columns
 
 # In a v7.3 file these hold indices, sizes or handles where other variables hold their values.
 _NO_VALUES = ("MATLAB_sparse", "MATLAB_empty", "MATLAB_object_decode")

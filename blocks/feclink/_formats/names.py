@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from feclink._base.errors import FeclinkError, InputError, require_choice
-from feclink.testbed._files.sample_types import is_raw
+from feclink._formats.sample_types import is_raw
 
 _EXTENSIONS = {
     "sigmf": (".sigmf-meta", ".sigmf-data", ".sigmf"),

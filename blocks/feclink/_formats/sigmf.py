@@ -15,10 +15,10 @@ import numpy as np
 
 from feclink._base.errors import InputError, require_range
 from feclink._base.files import read_json, require_file
-from feclink.testbed._files.columns import Column, interleaved_columns
-from feclink.testbed._files.formats import optional_module
-from feclink.testbed._files.recorded_waveform import RecordedWaveform
-from feclink.testbed._files.scratch import naming, scratch_folder
+from feclink._formats.columns import Column, interleaved_columns
+from feclink._formats.names import optional_module
+from feclink._formats.recorded_waveform import RecordedWaveform
+from feclink._formats.scratch import naming, scratch_folder
 
 _META, _DATA = ".sigmf-meta", ".sigmf-data"
 _ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.bz2", ".sigmf.zip")
