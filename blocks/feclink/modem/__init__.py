@@ -27,6 +27,10 @@ from feclink.modem._density import (
 from feclink.modem._quantizer import Quantizer, check_bits as check_bits, quantizer_for as quantizer_for
 from feclink.modem._through_noise import ThroughNoise as ThroughNoise
 from feclink.modem._waveform.blocks import FRAMES_SENT as FRAMES_SENT, CarrierRecovery, FrameFinder, Framer
+from feclink.modem._waveform.measures import (
+    samples_per_symbol as samples_per_symbol,
+    share_at_rails as share_at_rails,
+)
 from feclink.modem._waveform.polyphase import Polyphase as Polyphase
 from feclink.modem._waveform.pulse import Pulse
 from feclink.modem._waveform.receiver import Equalizer, MatchedFilter, TimingRecovery

@@ -134,8 +134,8 @@ def _of_signal(samples: np.ndarray, search: Search) -> str:
                 "I and Q are nearly the same signal; if the modulation is right, "
                 f"{_OTHER_FORMAT}, so try a narrower one: --format sc8 or cu8"
             )
-    if band and (rate := measures.symbol_rate(signal, band)) and rate < 0.95:
-        return _of_pulses(band, 1 / rate, search)
+    if band and (sps := measures.samples_per_symbol(signal)):
+        return _of_pulses(band, sps, search)
     if not search.headers and _has_header(signal):
         return "the signal has one sample per symbol; leave out --sps" if search.sps else _NOT_WHOLE
     return _of_no_pulses(signal, band, search)

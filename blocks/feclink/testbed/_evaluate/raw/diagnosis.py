@@ -3,41 +3,21 @@
 from itertools import pairwise
 
 import numpy as np
-from scipy import fft
-from scipy.ndimage import median_filter
 
+from feclink.modem import samples_per_symbol, share_at_rails
 from feclink.testbed._evaluate.raw.recording import Burst, Recording
 from feclink.testbed._evaluate.raw.search import LARGEST_OFFSET
 from feclink.testbed._evaluate.span import MIN_SYMBOLS
 
-_SEARCHED = 1 << 18  # samples
-_BINS = 64  # over which a spectrum's floor is taken as flat
-
 
 def clipping(samples: np.ndarray) -> list[str]:
-    """Clipped values pile up at the limit, where otherwise they thin out."""
-    values = np.abs(samples.view(np.float32)).ravel()
-    top = values.max()
-    at_limit = np.count_nonzero(values > 0.99 * top)
-    below = np.count_nonzero(values > 0.9 * top) - at_limit
-    if at_limit < max(10, 1e-4 * len(values), int(below)) or np.mean(values[values > 0] > 0.99 * top) > 0.9:
+    if not (share := share_at_rails(samples)):
         return []
-    share = at_limit / np.count_nonzero(values)
-    return [f"rx is clipped: {share:.2%} of its I and Q values are at the limit; record with less gain"]
-
-
-def seen_sps(samples: np.ndarray) -> float | None:
-    """The power of shaped pulses ripples at the symbol rate."""
-    power = (np.abs(samples[:, :_SEARCHED]) ** 2).sum(axis=0, dtype=float)
-    spectrum = np.abs(fft.fft(power - power.mean())[: len(power) // 2 + 1]) ** 2
-    heights = spectrum / (median_filter(spectrum, _BINS + 1, mode="mirror") + 1e-300)
-    heights[: len(power) // 40] = 0  # the bursts' own envelope
-    peak = int(heights.argmax())
-    return len(power) / peak if heights[peak] > 2 * np.log(len(power)) + 14 else None
+    return [f"rx is clipped: {share:.2%} of its samples are at the limit; record with less gain"]
 
 
 def wrong_rate(recording: Recording) -> list[str]:
-    seen = seen_sps(recording.samples)
+    seen = samples_per_symbol(recording.samples)
     if seen is None or abs(seen / recording.sps - 1) < 1e-3:
         return []
     return [f"rx seems to have {seen:.5g} samples per symbol, not {recording.sps:g}; try --sps {seen:.5g}"]
