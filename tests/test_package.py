@@ -34,6 +34,23 @@ def test_the_fields_import_each_other_without_a_cycle():
     assert [name for name in needs if "cli" in needs[name]] == ["__main__"]
 
 
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports inside functions count, and so do those for type checking."""
+    paths = {
+        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path
+        for path in PACKAGE.rglob("*.py")
+    }
+    paths = {name.removesuffix(".__init__"): path for name, path in paths.items()}
+    needs = {name: set() for name in paths}
+    for name, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text())):
+            for alias in node.names if isinstance(node, ast.ImportFrom) else []:
+                inner = f"{node.module}.{alias.name}"
+                needs[name] |= {inner if inner in paths else node.module} & paths.keys() - {name}
+    assert "feclink._link.settings" in needs["feclink._link.link"]
+    graphlib.TopologicalSorter(needs).prepare()
+
+
 def test_one_package_uses_another_through_its_front_door():
     fields = {path.name for path in PACKAGE.iterdir() if path.is_dir() and path.name[0] != "_"}
     around = []

@@ -55,10 +55,10 @@ def test_the_command_puts_g709s_threshold_above_its_rated_raw_ber_and_below_the_
 
 def test_plots_and_searches_use_it():
     link = Link(code=CODE, modulation="bpsk", decoder="ibdd", window=5)
-    curve = Curve.of(link, {}, None)
+    curve = Curve.of(link, None)
     assert _limit(curve, "threshold", "ebn0_db") == analysis.threshold(CODE, "bpsk", "ibdd", window=5)
     assert _search_start(curve, link) == np.round(analysis.threshold(CODE, "bpsk", "ibdd", iterations=12), 2)
-    assert _limit(Curve.of(Link(code="ofec", decoder="ibdd"), {}, None), "threshold", "ebn0_db") is None
+    assert _limit(Curve.of(Link(code="ofec", decoder="ibdd"), None), "threshold", "ebn0_db") is None
 
 
 @pytest.mark.parametrize(

@@ -70,13 +70,10 @@ def test_a_sweep_plots_each_of_its_error_rates(path):
 
 
 @for_each("sweeps", slow=sweeps.SLOW)
-def test_a_resumed_sweep_ends_with_the_counts_of_an_unbroken_one(release, name, tmp_path, request):
+def test_a_resumed_sweep_ends_with_the_counts_of_an_unbroken_one(release, name, tmp_path):
     sweep, path = release.newest_recipes(sweeps.SWEEPS)[name], copy_of(release, name, tmp_path)
     if sweep.has_hashes and release.python != sweeps.PYTHON:
         pytest.skip(f"it holds hashes of the bytecode of Python {release.python}")
-    if name == "own-code":
-        reason = "the hash of a user's code changes once its rate has been asked for"
-        request.applymarker(pytest.mark.xfail(reason=reason, raises=InputError, strict=True))
     expected = release.pinned("sweeps")[name]
     with pytest.raises(AssertionError):
         assert_keeps(expected, sweeps.figures_of(analysis.SweepResults.load(path)))

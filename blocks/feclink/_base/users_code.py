@@ -140,13 +140,22 @@ class _Walk:
             return [type(value), slots, "" if " at 0x" in repr(value) else repr(value)]
         if type(value).__module__.startswith("feclink."):
             return [type(value), [item for item in self._members(value) if _is_setting(value, item[0])]]
-        return [type(value), *self._members(value)]
+        return [type(value), *(item for item in self._members(value) if not self._is_cache(value, item[0]))]
+
+    def _is_cache(self, value: object, attribute: str) -> bool:
+        """Of a base class of ours. The hashes in older files count the user's own."""
+        cached = _cached_property(value, attribute)
+        return cached is not None and cached.func.__module__.startswith("feclink.")
+
+
+def _cached_property(value: object, attribute: str) -> functools.cached_property | None:
+    found = getattr(type(value), attribute, None)
+    return found if isinstance(found, functools.cached_property) else None
 
 
 def _is_setting(value: object, attribute: str) -> bool:
     """What our objects compute on demand is not part of what they are."""
-    is_cached = isinstance(getattr(type(value), attribute, None), functools.cached_property)
-    return not (attribute.startswith("_") or is_cached)
+    return not (attribute.startswith("_") or _cached_property(value, attribute))
 
 
 class _TextWalk(_Walk):
@@ -170,6 +179,9 @@ class _TextWalk(_Walk):
         if isinstance(holder, type) and dataclasses.is_dataclass(holder):
             members += [(field.name, field.default_factory) for field in dataclasses.fields(holder)]
         return members
+
+    def _is_cache(self, value: object, attribute: str) -> bool:
+        return _cached_property(value, attribute) is not None
 
     def _is_generated(self, name: str, member: Any) -> bool:
         if name.startswith(("_abc_", "__annotate")):

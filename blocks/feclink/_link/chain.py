@@ -127,6 +127,6 @@ def _decoder(link: LinkSettings) -> Block:
     code, options = link.fec_code, link._decoder_options()
     if link.quantizer == "matched" and link._choice.is_built_in:
         options["table"] = link.fec_decoder().table  # the one that the quantizer was matched to
-    decoder = fec.DecoderBlock(code, link.decoder, **options)
+    decoder = fec.DecoderBlock(code, link._choice, **options)
     decoder.name = f"{code.family}Decoder"
     return decoder

@@ -1,16 +1,13 @@
 """The blocks of a link's channel: their settings, and copies with other ones."""
 
 import copy
-import inspect
 import math
 from typing import Any
 
-from feclink._base import names
+from feclink._base import arguments, names
 from feclink._base.errors import InputError, require_choice
 from feclink._base.users_code import source_hash
 from feclink.runtime import Block, arguments_of, name_of
-
-_SCALARS = (bool, int, float, str, type(None))
 
 
 def checked(channel: Any) -> tuple[Block, ...]:
@@ -19,8 +16,7 @@ def checked(channel: Any) -> tuple[Block, ...]:
     blocks = []
     for block in listed:
         if isinstance(block, str):
-            require_choice("channel", block, names.names_in(names.CHANNELS))
-            block = names.built_in(names.CHANNELS, block)[0]()
+            block = _built_in(block)
         if not isinstance(block, Block):
             hint = f"; write {block.__name__}(...)" if isinstance(block, type) else ""
             raise InputError(f"a link's channel is a list of blocks, not {block!r}{hint}")
@@ -30,31 +26,39 @@ def checked(channel: Any) -> tuple[Block, ...]:
     return tuple(blocks)
 
 
+def _built_in(spec: str) -> Block:
+    name, written = arguments.split_spec(spec)
+    require_choice("channel", name, names.names_in(names.CHANNELS))
+    maker = names.built_in(names.CHANNELS, name)[0]
+    arguments.require_taken(written, list(arguments.parameters_of(maker)), name)
+    return maker(**arguments.typed_arguments(maker, written, name))
+
+
+def is_built_in(block: Block) -> bool:
+    return type(block).__module__.startswith("feclink.")
+
+
 def gives_samples(block: Block) -> bool:
     return block.gives is not None and block.gives.kind == "samples"
 
 
-def _constructor_call(block: Block) -> inspect.BoundArguments | None:
+def _call(block: Block) -> arguments.Call | None:
     """None for a block with no constructor, and for a copy, whose arguments are not known."""
     if type(block).__init__ is object.__init__ or (made_with := arguments_of(block)) is None:
         return None
-    try:
-        call = inspect.signature(type(block).__init__).bind(block, *made_with[0], **made_with[1])
-    except TypeError:
-        return None
-    call.apply_defaults()
-    return call
+    call = arguments.Call(type(block), *made_with)
+    return None if call.arguments() is None else call
 
 
 def _arguments(block: Block) -> dict[str, Any]:
-    call = _constructor_call(block)
-    return dict(list(call.arguments.items())[1:]) if call else {}
+    call = _call(block)
+    return (call.arguments() or {}) if call else {}
 
 
 def _attributes(block: Block) -> dict[str, Any]:
     """Its own public data. What every block has is the runtime's."""
     of_class = {name: getattr(type(block), name) for name in dir(type(block))}
-    plain = {name: value for name, value in of_class.items() if isinstance(value, _SCALARS)}
+    plain = {name: value for name, value in of_class.items() if isinstance(value, arguments.SCALARS)}
     own = plain | vars(block)
     return {name: value for name, value in own.items() if name[0] != "_" and not hasattr(Block, name)}
 
@@ -64,34 +68,40 @@ def settings_of(block: Block) -> dict[str, Any]:
     return _arguments(block) | _attributes(block)
 
 
+def overwritten_arguments(block: Block) -> dict[str, Any]:
+    """Those that it keeps in another form under the same name, as in `self.gain = 10 ** (gain / 20)`."""
+    attributes = _attributes(block)
+    given = {name: value for name, value in _arguments(block).items() if name in attributes}
+    return {name: value for name, value in given.items() if _as_json(value) != _as_json(attributes[name])}
+
+
 def _as_json(value: Any) -> Any:
     value = value.item() if getattr(value, "shape", None) == () else value
     if isinstance(value, float) and not math.isfinite(value):
         return str(value)
-    return value if isinstance(value, _SCALARS) else f"#{source_hash(value)}"
+    return value if isinstance(value, arguments.SCALARS) else f"#{source_hash(value)}"
 
 
 def described(block: Block) -> dict[str, Any]:
-    arguments = {name: _as_json(value) for name, value in settings_of(block).items()}
-    return {"name": name_of(block), "arguments": arguments, "source": source_hash(type(block))}
+    settings = {name: _as_json(value) for name, value in settings_of(block).items()}
+    return {"name": name_of(block), "arguments": settings, "source": source_hash(type(block))}
 
 
 def with_setting(block: Block, name: str, value: Any) -> Block:
     """An argument goes through the constructor, which may check it or derive other values from it."""
-    call = _constructor_call(block)
-    if call is None or name not in call.arguments:
-        if call is None and name in inspect.signature(type(block).__init__).parameters:
-            raise InputError(f"{name_of(block)} is a copy, so {name} cannot be varied; give the original")
-        changed = copy.copy(block) if call is None else _rebuilt(block, call, {})
-        setattr(changed, name, value)
-        return changed
-    return _rebuilt(block, call, {name: value})
+    call = _call(block)
+    if call and name in _arguments(block):
+        return _rebuilt(block, call, arguments.typed_arguments(type(block), {name: value}, name_of(block)))
+    if call is None and name in arguments.parameters_of(type(block)):
+        raise InputError(f"{name_of(block)} is a copy, so {name} cannot be varied; give the original")
+    changed = copy.copy(block) if call is None else _rebuilt(block, call, {})
+    setattr(changed, name, arguments.typed_attribute(block, name, value))
+    return changed
 
 
-def _rebuilt(block: Block, call: inspect.BoundArguments, changes: dict[str, Any]) -> Block:
-    as_made = _attributes(type(block)(*call.args[1:], **call.kwargs))
-    call.arguments.update(changes)
-    rebuilt = type(block)(*call.args[1:], **call.kwargs)
+def _rebuilt(block: Block, call: arguments.Call, changes: dict[str, Any]) -> Block:
+    as_made = _attributes(call.again())
+    rebuilt = call.again(**changes)
     for name, value in _attributes(block).items():
         was_set_later = name not in as_made or _as_json(as_made[name]) != _as_json(value)
         if was_set_later and name not in changes:

@@ -1,13 +1,14 @@
 """A link: its settings, and what can be done with them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from feclink import fec, meters
-from feclink._base.errors import InputError
+from feclink import meters
 from feclink._link import chain, varying
+from feclink._link.decoders import listed_decoders
 from feclink._link.energy import require_unit_energy
+from feclink._link.record import record_of
 from feclink._link.settings import LinkSettings
 from feclink.runtime import Block, Flowgraph
 
@@ -25,30 +26,36 @@ class Link(LinkSettings):
     """
 
     def varied(self, **settings: Any) -> "Link":
-        """A copy with other settings: its own, or arguments of its channel blocks or of your decoder.
+        """A copy with other settings: its own, or arguments of its code, decoder or channel blocks.
 
-        `iterations` sets the total. Where two parts share an argument's name, write "Clipper.level".
+        `iterations` sets the total. Where two parts share a name, write "Clipper.level" or "decoder.window".
 
         >>> Link().varied(iterations=8, llr_bits=4).soft_iterations
         6
         """
         return varying.varied(self, settings)
 
+    def record(self) -> dict[str, Any]:
+        """All that decides the link's counts, as JSON data: every part with every argument as it runs.
+
+        Links that differ only in how they were written have one record. Your own parts have a `source`,
+        which is a hash of their text.
+
+        >>> Link(decoder="chase,test_bits=6").record()["decoder"]["arguments"]
+        {'soft_iterations': 4, 'plain_iterations': 2, 'test_bits': 6, 'table': None}
+        """
+        return record_of(self)
+
     def with_decoders(self, decoders: Any = ()) -> list["Link"]:
         """One link for each decoder, or this one if there are none. `table` goes to those it was made for."""
-        is_several = isinstance(decoders, Iterable) and not isinstance(decoders, str)
-        listed = list(decoders) if is_several else [decoders] if decoders else []
-        choices: dict[str, tuple[Any, fec.DecoderChoice]] = {}
-        for decoder in listed or [self.decoder]:
-            choice = fec.DecoderChoice.of(decoder, self.fec_code)
-            if choices.setdefault(choice.name, (decoder, choice))[1].maker is not choice.maker:
-                raise InputError(f"two decoders are named {choice.name}; give each class its own `name`")
-        soft = [name for name, (_, choice) in choices.items() if "table" in choice.parameters]
-        takers = fec.table_takers(self.table, soft) if self.table else []
         return [
-            replace(self, decoder=decoder, table=self.table if name in takers else None)
-            for name, (decoder, _) in choices.items()
+            replace(self, decoder=decoder, table=self.table if has_table else None)
+            for decoder, has_table in listed_decoders(self, decoders)
         ]
+
+    def _sharing_its_decoder(self) -> "Link":
+        """A copy whose own copies, such as those at other SNRs, do not build a user's decoder again."""
+        return self if self._choice.is_built_in else replace(self, decoder=self._choice)
 
     def flowgraph(
         self,

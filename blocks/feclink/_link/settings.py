@@ -1,10 +1,12 @@
 """The settings of a link, and the parts that they stand for."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
 from feclink import fec, modem
+from feclink._base import arguments
 from feclink._base.errors import InputError, require_choice
 from feclink._base.snr import check_snr, esn0_from_ebn0
 from feclink._base.users_code import source_hash
@@ -12,6 +14,8 @@ from feclink._kernels.random import check_seed
 from feclink._link import channel_blocks
 from feclink.runtime import Block, Port
 
+# Fields that stand for an argument of whichever decoder takes it.
+DECODER_ALIASES = "soft_iterations", "plain_iterations", "separate_columns", "table", "window", "test_bits"
 # So that the settings of older files stay the same.
 _LISTED_IF_SET = "window", "test_bits", "sps", "rolloff", "equalize"
 QUANTIZERS = ("lloyd-max", "matched")
@@ -21,7 +25,7 @@ def _kept_form(code: fec.Code, given: Any) -> Any:
     """A built-in code is kept by name, and a product code as its pair, so that equal links compare equal."""
     if type(code) is fec.ProductCode and code.notes() == fec.code_of((code.n, code.k)).notes():
         return code.n, code.k
-    return given if isinstance(given, fec.Code) else code.name
+    return given if isinstance(given, fec.Code) else fec.varied_code(given)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +52,8 @@ class LinkSettings:
     equalize: bool = False  # use frame sync and the equaliser at one sample per symbol too
 
     def __post_init__(self) -> None:
+        for name, kinds in _scalar_kinds().items():
+            object.__setattr__(self, name, arguments.typed(name, getattr(self, name), kinds))
         checked = {
             "code": _kept_form(self.fec_code, self.code),
             "ebn0_db": check_snr("ebn0_db", self.ebn0_db),
@@ -83,6 +89,10 @@ class LinkSettings:
         return fec.code_of(self.code)
 
     @property
+    def _code_spec(self) -> str:
+        return self.code if isinstance(self.code, str) else self.fec_code.name
+
+    @property
     def product_code(self) -> fec.ProductCode:
         """The same, for work that only a product code allows."""
         if not isinstance(code := self.fec_code, fec.ProductCode):
@@ -106,7 +116,7 @@ class LinkSettings:
         """Does its own channel carry frames with a preamble, which its receiver must find?"""
         return bool(self.sps or self.equalize or any(map(channel_blocks.gives_samples, self.channel)))
 
-    @property
+    @functools.cached_property
     def _choice(self) -> fec.DecoderChoice:
         return fec.DecoderChoice.of(self.decoder, self.fec_code)
 
@@ -118,7 +128,7 @@ class LinkSettings:
     def fec_decoder(self) -> fec.Decoder:
         """Build the decoder with this link's settings, for use on arrays."""
         matched_bits = self.llr_bits if self.quantizer == "matched" else None
-        return fec.Decoder(self.fec_code, self.decoder, matched_bits=matched_bits, **self._decoder_options())
+        return fec.Decoder(self.fec_code, self._choice, matched_bits=matched_bits, **self._decoder_options())
 
     @property
     def tail_frames(self) -> int:
@@ -130,8 +140,7 @@ class LinkSettings:
         return at_the_end + bool(getattr(code, "idle_words", 0))
 
     def _decoder_options(self) -> dict[str, Any]:
-        names = "modulation", "soft_iterations", "plain_iterations", "separate_columns", "table"
-        return {name: getattr(self, name) for name in (*names, "window", "test_bits")}
+        return {name: getattr(self, name) for name in ("modulation", *DECODER_ALIASES)}
 
     @property
     def esn0_db(self) -> float:
@@ -145,19 +154,19 @@ class LinkSettings:
         return port.of(**code.notes(), seed=self.seed, payload="random", interleaver=0)
 
     def settings(self) -> dict[str, Any]:
-        """The link as JSON data. Your own parts appear by name, with a hash of their source."""
+        """The link's fields as JSON data, as they were given. `record` says what they come to."""
         settings = {
             field.name: getattr(self, field.name) for field in fields(self) if field.name != "channel"
         }
         settings = {name: value for name, value in settings.items() if value or name not in _LISTED_IF_SET}
-        settings["code"] = list(self.code) if isinstance(self.code, tuple) else self.fec_code.name
+        settings["code"] = list(self.code) if isinstance(self.code, tuple) else self._code_spec
         settings["modulation"] = self.constellation.name
         settings["decoder"] = self.decoder_name
         settings["table"] = self.table and self.table._fields()
         if isinstance(self.code, fec.Code):
             settings["code_source"] = source_hash(self.code)
         if not self._choice.is_built_in:
-            settings["decoder_source"] = source_hash(self.decoder)
+            settings["decoder_source"] = source_hash(self._choice.maker)
         if self.channel:
             settings["channel"] = [channel_blocks.described(block) for block in self.channel]
         return settings
@@ -174,3 +183,11 @@ class LinkSettings:
             return [timing, modem.MatchedFilter(), modem.Equalizer(), modem.CarrierRecovery()]
         equalizer = [modem.Equalizer()] if self.equalize else []
         return [modem.FrameFinder(self.symbols, stop_at_end=stop_at_end), *equalizer, modem.CarrierRecovery()]
+
+
+@functools.cache
+def _scalar_kinds() -> dict[str, set[str]]:
+    """The declared types of the fields that are no parts."""
+    parameters = arguments.parameters_of(LinkSettings)
+    parts = "code", "modulation", "decoder", "channel", "table"
+    return {name: arguments.declared_kinds(each) for name, each in parameters.items() if name not in parts}

@@ -100,7 +100,7 @@ def _try_decoder(link: LinkSettings, first: int, frames: int) -> Trial:
         watches.append(generators.Watch(decoder.algorithm))
         yield llrs[1:], words[1:]
 
-    with generators.as_in_a_new_process(link.decoder):
+    with generators.as_in_a_new_process(link._choice.maker):
         decoder = _new_decoder(link)
         bits = np.concatenate([decoding.bits for decoding in decoder.decode_pieces(pieces(decoder))])
         return Trial([bits], watches[0].moved())

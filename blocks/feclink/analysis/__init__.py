@@ -1,9 +1,8 @@
 """Density evolution, Shannon limits, BER sweeps, table tuning and plots."""
 
 from feclink.analysis._limits import net_coding_gain, shannon_limit, threshold, trajectory, uncoded_ber
-from feclink.analysis._plots.curves import plot
 from feclink.analysis._plots.series import axis_names as axis_names
-from feclink.analysis._results.results import SweepResults
+from feclink.analysis._results.results import SweepResults, plot
 from feclink.analysis._results.text import (
     curve_name as curve_name,
     table as table,

@@ -3,8 +3,8 @@
 import inspect
 from typing import TYPE_CHECKING, Any
 
+from feclink._base.arguments import guessed
 from feclink._base.errors import InputError
-from feclink.cli._parts import parse_value
 
 if TYPE_CHECKING:
     from feclink import Block
@@ -22,7 +22,7 @@ def parse_impairments(text: str, seed: int, spare: dict[str, Any]) -> list["Bloc
     settings: dict[str, Any] = {}
     for item in filter(None, text.split(",")):
         name, _, written = item.partition("=")
-        name, value = name.strip().replace("-", "_"), parse_value(written)
+        name, value = name.strip().replace("-", "_"), guessed(written)
         is_number = type(value) in (int, float)
         if name not in known or not (is_number or (name in of_echoes and "/" in written)):
             raise InputError(
@@ -31,7 +31,7 @@ def parse_impairments(text: str, seed: int, spare: dict[str, Any]) -> list["Bloc
         if name in of_echoes and name in settings:
             raise InputError(f"--impair has {name} twice; write several as echo=0.2/0.1,echo_delay=1.5/4")
         settings[name] = int(value) if is_number and float(value).is_integer() else value
-    echoes = {name: spare[name] for name in of_echoes if name in spare}
+    echoes = {name: guessed(spare[name]) for name in of_echoes if name in spare}
     echoes |= {name: settings.pop(name) for name in of_echoes if name in settings}
     if echoes and "echo" not in echoes:
         raise InputError(f"{next(iter(echoes))} needs the echo's amplitude; add echo=0.2 to --impair")

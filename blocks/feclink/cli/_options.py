@@ -10,7 +10,7 @@ import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Protocol
 
 import typer
 
@@ -22,9 +22,9 @@ from feclink.cli._parts import parse_channel, parse_code, parse_decoder
 
 if TYPE_CHECKING:
     from feclink import Link
-    from feclink.cli._snr import SnrOptions
 
 _DECODERS = f"{', '.join(names.names_in(names.DECODERS))}, or your own as FILE.py:NAME or MODULE:NAME"
+_DECODERS += ", with any arguments as in chase,test_bits=6"
 _CODES = (
     f"{', '.join(names.names_in(names.CODES))}, or FILE.py:NAME. N,K alone is the product of that BCH code."
 )
@@ -169,6 +169,10 @@ class ScheduleOptions:
         }
 
 
+class _Noise(Protocol):
+    def ebn0_db(self, link: "Link") -> float: ...
+
+
 @dataclass
 class LinkOptions(ScheduleOptions):
     """None stands for Link's default, so that `feclink channel` can tell what was asked for."""
@@ -182,8 +186,8 @@ class LinkOptions(ScheduleOptions):
         "lloyd-max"
     )
 
-    def link(self, decoder: str | None, snr: "SnrOptions | None" = None) -> "Link":
-        link = self._with(parse_decoder(decoder))
+    def link(self, decoder: str | None, snr: _Noise | None = None) -> "Link":
+        link = self._with(parse_decoder(decoder))._sharing_its_decoder()
         return dataclasses.replace(link, ebn0_db=snr.ebn0_db(link)) if snr else link
 
     def _with(self, decoder: Any) -> "Link":
@@ -210,9 +214,13 @@ class LinkOptions(ScheduleOptions):
 
         decoders = [parse_decoder(spec) for spec in specs or [None]]  # type: ignore[list-item]
         code, table = fec.code_of(parse_code(self.code or "255,231")), self.arguments()["table"]
-        soft = [each for each in decoders if "table" in fec.DecoderChoice.of(each, code).parameters]
-        owners = [each for each in soft if table and table.about.get("decoder") == each]
-        return self._with((owners or soft or decoders)[0]), decoders
+
+        def claim_on_table(decoder: Any) -> tuple[bool, bool, bool]:
+            choice = fec.DecoderChoice.of(decoder, code)
+            is_owner = bool(table) and table.about.get("decoder") == choice.family
+            return "table" in choice.parameters, isinstance(table, choice.declares("_table_kind")), is_owner
+
+        return self._with(max(decoders, key=claim_on_table)), decoders
 
 
 @dataclass

@@ -3,7 +3,6 @@
 Only this module imports users' code, so a name in a results file or a control request never does.
 """
 
-import ast
 import functools
 import hashlib
 import importlib
@@ -17,7 +16,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-from feclink._base import names
+from feclink._base import arguments as _arguments, names
 from feclink._base.errors import FeclinkError, InputError
 from feclink._base.files import require_file
 
@@ -25,29 +24,6 @@ if TYPE_CHECKING:
     from feclink import Block
 
 _USERS_PART = re.compile(r"(?P<place>.+?):(?P<name>[A-Za-z_][\w.]*)(?:,(?P<arguments>.*))?")
-
-
-def parse_value(text: str) -> Any:
-    """A number, True, False or None if it reads as one, and else the text."""
-    text = text.strip()
-    if text.lower() in ("true", "false", "none"):
-        return ast.literal_eval(text.capitalize())
-    for kind in int, float:
-        try:
-            return kind(text)
-        except ValueError:
-            continue
-    return text
-
-
-def _parse_arguments(text: str | None, spec: str) -> dict[str, Any]:
-    arguments = {}
-    for item in filter(None, (text or "").split(",")):
-        name, equals, value = item.partition("=")
-        if not (equals and name.strip().replace("-", "_").isidentifier()):
-            raise InputError(f"cannot read {item!r} in {spec}; write arguments as NAME,level=1.3,passes=2")
-        arguments[name.strip().replace("-", "_")] = parse_value(value)
-    return arguments
 
 
 @functools.cache
@@ -99,27 +75,19 @@ def _users_part(spec: str) -> tuple[Any, dict[str, Any]] | None:
         raise InputError(
             f"{match['place']} has no {match['name']}; it defines {', '.join(own) or 'no class or function'}"
         ) from None
-    return part, _parse_arguments(match["arguments"], spec)
-
-
-def _parameters(maker: Any) -> list[inspect.Parameter]:
-    if not isinstance(maker, type):
-        return list(inspect.signature(maker).parameters.values())
-    constructor = getattr(maker, "__init__")  # noqa: B009
-    return (
-        [] if constructor is object.__init__ else list(inspect.signature(constructor).parameters.values())[1:]
-    )
+    return part, _arguments.parse_arguments(match["arguments"], spec)
 
 
 def _made(maker: Any, arguments: dict[str, Any], spec: str, spare: dict[str, Any]) -> Any:
     """Call a class or a function. A name that is an attribute of the class, and no argument, is set after."""
     from feclink._base.users_code import located
 
-    parameters = {parameter.name: parameter for parameter in _parameters(maker)}
+    parameters = _arguments.parameters_of(maker)
     needed = [name for name, p in parameters.items() if p.default is p.empty]
     attributes = {n: v for n, v in arguments.items() if n not in parameters and hasattr(maker, n)}
     given = {name: value for name, value in spare.items() if name in needed}
     given |= {name: value for name, value in arguments.items() if name not in attributes}
+    given = _arguments.typed_arguments(maker, given, getattr(maker, "__name__", spec))
     try:
         inspect.Signature(list(parameters.values())).bind(**given)
     except TypeError as error:
@@ -127,7 +95,7 @@ def _made(maker: Any, arguments: dict[str, Any], spec: str, spare: dict[str, Any
     try:
         part = maker(**given)
         for name, value in attributes.items():
-            setattr(part, name, value)
+            setattr(part, name, _arguments.typed_attribute(part, name, value))
     except FeclinkError:
         raise
     except Exception as error:
@@ -141,11 +109,15 @@ def parse_decoder(spec: str | None) -> Any:
     if spec is None:
         return fec.DEFAULT_DECODER
     if not (found := _users_part(spec)):
-        return spec.lower()
+        name, comma, written = spec.partition(",")
+        return name.lower() + comma + written
     maker, arguments = found
     if not (callable(maker) or hasattr(maker, "decode")) or isinstance(maker, str | bytes):
         raise InputError(f"{spec} is no decoder; name a class that is called with the code, and has decode")
-    return functools.partial(maker, **arguments) if arguments else maker
+    if arguments and not callable(maker):
+        raise InputError(f"{spec} names a decoder that is made already; name its class to give arguments")
+    typed = _arguments.typed_arguments(maker, arguments, getattr(maker, "__name__", spec))
+    return functools.partial(maker, **typed) if typed else maker
 
 
 def parse_code(spec: str) -> Any:
@@ -169,7 +141,7 @@ def parse_channel(spec: str, spare: dict[str, Any] | None = None) -> "Block":
         if not (makers := names.built_in(names.CHANNELS, name.strip().lower())):
             known = ", ".join([*names.names_in(names.CHANNELS), "or FILE.py:NAME for a block of your own"])
             raise InputError(f"unknown channel {name!r}; choose {known}")
-        found = makers[0], _parse_arguments(rest, spec)
+        found = makers[0], _arguments.parse_arguments(rest, spec)
     maker, arguments = found
     if isinstance(maker, Block) and arguments:
         raise InputError(f"{spec} names a block that is made already; name its class to give arguments")

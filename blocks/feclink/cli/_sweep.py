@@ -1,3 +1,4 @@
+import itertools
 import math
 import os
 import shlex
@@ -6,6 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
+from feclink._base.arguments import Text, guessed
 from feclink._base.errors import FeclinkError, InputError
 from feclink._base.figures import require_figure_path
 from feclink._base.files import is_stream, require_writable
@@ -22,12 +24,13 @@ from feclink.cli._options import (
     option,
     print_json,
 )
-from feclink.cli._parts import parse_code, parse_value
+from feclink.cli._parts import parse_code
 from feclink.cli._plot import XAxis, YAxis
 from feclink.cli._progress import progress_view
 from feclink.cli._waveform import WaveformOptions
 
 _MAX_POINTS = 10_000
+_CSV_START = b"decoder,ebn0_db,"
 
 
 def _grid(text: str | None, what: str = "SNRs", example: str = "4.1:4.3:0.05") -> list[float]:
@@ -52,11 +55,11 @@ def _values(name: str, text: str) -> list[Any]:
         return [parse_code(text)]
     if name == "modulation":
         return [parse_modulation(item) for item in text.split(",")]
-    values = []
+    values: list[Any] = []
     for item in filter(None, text.split(",")):
-        ends = [parse_value(part) for part in item.split(":")]
+        ends = [guessed(part) for part in item.split(":")]
         if len(ends) == 1:
-            values += ends
+            values.append(Text(item.strip()))
             continue
         steps = _grid(item, f"values of {name}", "2:12:2")
         is_whole = all(isinstance(end, int) for end in ends)
@@ -73,6 +76,16 @@ def _varied(specs: list[str]) -> dict[str, list[Any]]:
             raise InputError(f"cannot read --vary {spec}; write NAME=A,B,C, such as iterations=6,12")
         varied.setdefault(name, []).extend(_values(name, text))
     return varied
+
+
+def _is_own(path: Path, flag: str, commands: list[str]) -> bool:
+    """Did one of the sweep's earlier commands write this file, under the same flag?"""
+    words = [part for command in commands for word in shlex.split(command) for part in word.split("=", 1)]
+    written = [Path(value) for before, value in itertools.pairwise(words) if before == flag]
+    if path not in written or flag != "--csv" or not path.is_file():
+        return path in written
+    with path.open("rb") as file:  # in another folder, the same name may be another file
+        return file.read(len(_CSV_START)) in (_CSV_START, b"\r\n")
 
 
 def _report_stop(points: Iterable[dict[str, Any]], kept_in: Path | None, json: bool) -> None:
@@ -98,7 +111,7 @@ def sweep(
     vary: Annotated[
         list[str] | None,
         option(
-            "A curve for each value of a setting, or of a block's or your decoder's argument. Repeatable.",
+            "A curve for each value of a setting, or of a part's argument. Repeatable.",
             metavar="NAME=A,B,C",
         ),
     ] = None,
@@ -158,15 +171,13 @@ def sweep(
         require_writable(out, force)
     # The plot and the table of a sweep that is being resumed are its own to draw again.
     saved = analysis.SweepResults.load(kept_in) if kept_in and kept_in.exists() else analysis.SweepResults({})
-    earlier = saved._commands
     analysis.axis_names(x, y, [*varied, *(name for point in saved.points for name in point["varied"])])
-    own = {word.rpartition("=")[2] for command in earlier for word in shlex.split(command)}
     outputs = [os.path.realpath(path) for path in (out, plot, csv) if path]
     if len(set(outputs)) < len(outputs):
         raise InputError("--out, --plot and --csv each need a file of their own")
-    for path, require in (plot, require_figure_path), (csv, require_writable):
+    for flag, path, require in ("--plot", plot, require_figure_path), ("--csv", csv, require_writable):
         if path:
-            require(path, force or path in map(Path, own))
+            require(path, force or _is_own(path, flag, saved._commands))
     on_interrupt()
     latest: dict[tuple[str, float], dict[str, Any]] = {}
     with progress_view() as update:
@@ -204,13 +215,15 @@ def sweep(
         except KeyboardInterrupt:
             _report_stop(latest.values(), kept_in, json)
             raise
-    if json:
-        print_json(results._fields())
-    else:
-        print(results)
-    if csv:
-        results.to_csv(csv, overwrite=True)
-    if plot and (results.points or not results._lacks_figures):
-        analysis.plot(results, plot, x=x, y=y, overwrite=True)
+    try:  # the files first, since the reader of the table may have gone
+        if csv:
+            results.to_csv(csv, overwrite=True)
+        if plot and (results.points or not results._lacks_figures):
+            analysis.plot(results, plot, x=x, y=y, overwrite=True)
+    finally:
+        if json:
+            print_json(results._fields())
+        else:
+            print(results)
     if method.lower() == "splitting" and results._lacks_figures:
         raise FeclinkError("splitting could not give every figure; the lines above say why")

@@ -1,10 +1,18 @@
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from feclink._base.errors import InputError
 from feclink.cli._options import Force, Json, LinkOptions, OneDecoder, option, print_json
+
+if TYPE_CHECKING:
+    from feclink import Link, fec
+
+
+def _weights_of(link: "Link") -> "fec.CombiningTable | fec.ChaseWeights":
+    if (weights := link.fec_decoder().weights) is None:
+        raise link._choice.lack_of_table(link.fec_code)
+    return weights
 
 
 def _with_columns(text: str, in_use: dict[str, list[float]]) -> str:
@@ -37,11 +45,7 @@ def table(
     """
     from feclink import fec, modem
 
-    found = fec.load_table(file) if file else settings.link(decoder).fec_decoder().weights
-    if found is None:
-        raise InputError(
-            f"{decoder or 'this decoder'} uses no table; choose ibdd-cr, ibdd-cr-dithered, ibdd-sr or chase"
-        )
+    found = fec.load_table(file) if file else _weights_of(settings.link(decoder))
     if out:
         found.save(out, overwrite=force)
     quantizer = (

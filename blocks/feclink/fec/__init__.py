@@ -2,7 +2,12 @@
 
 from feclink.fec._blocks import DecoderBlock, EncoderBlock, ProductDecoder, ProductEncoder
 from feclink.fec._codes.bch import BchCode
-from feclink.fec._codes.code import Code, code_of
+from feclink.fec._codes.code import (
+    Code,
+    code_arguments as code_arguments,
+    code_of,
+    varied_code as varied_code,
+)
 from feclink.fec._codes.component_bdd import locate_errors
 from feclink.fec._codes.field import GaloisField
 from feclink.fec._codes.ofec_line import OfecLine
@@ -27,12 +32,7 @@ from feclink.fec._tables.chase_weights import (
     ChaseWeights,
     load_table as load_table,
 )
-from feclink.fec._tables.design import (
-    SOFT_DECODERS as SOFT_DECODERS,
-    design_table,
-    iteration_split as iteration_split,
-    table_takers as table_takers,
-)
+from feclink.fec._tables.design import design_table
 from feclink.fec._tables.evolution import (
     Step as Step,
     evolve as evolve,

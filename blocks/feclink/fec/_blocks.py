@@ -9,8 +9,8 @@ import numpy as np
 from feclink._base.errors import FeclinkError, InputError
 from feclink._base.users_code import located, source_hash
 from feclink.fec._codes.code import Code, code_of
-from feclink.fec._decoders.algorithm import Decoding, declared
-from feclink.fec._decoders.choice import DEFAULT_DECODER, DecoderChoice, decoders_for, has_memory
+from feclink.fec._decoders.algorithm import Decoding, declared, has_memory
+from feclink.fec._decoders.choice import DEFAULT_DECODER, DecoderChoice, decoders_for
 from feclink.fec._decoders.decoder import Decoder, joined
 from feclink.fec._decoders.llr_checks import require_llrs_not_bits
 from feclink.fec._decoders.rehearsal import rehearse
@@ -19,7 +19,7 @@ from feclink.fec._tables.table import CombiningTable
 from feclink.modem import constellation_in, kept_form
 from feclink.runtime import BITS, LLRS, Block, Port, compactly
 
-_rehearsed: set[tuple[str, str]] = set()  # a sweep builds a block for every chunk
+_rehearsed: set[tuple[Any, ...]] = set()  # a sweep builds a block for every chunk
 
 
 class EncoderBlock(Block):
@@ -93,8 +93,7 @@ class DecoderBlock(Block):
         algorithm = self._decoder.algorithm
         self._has_memory = has_memory(algorithm)
         self.stateless = self.stateless and not self._has_memory
-        self.frame_delay = declared(algorithm, "frame_delay")
-        self.holds_frames = declared(algorithm, "holds_frames")
+        self.holds_frames = self._decoder._holds_frames
         self.is_compiled = self._first.is_built_in
         llrs = compactly(LLRS.of(code.word_shape), declared(algorithm, "compact"))
         self.takes = llrs, compactly(BITS.of(code.word_shape))
@@ -105,7 +104,7 @@ class DecoderBlock(Block):
             self._rehearse()
 
     def _rehearse(self) -> None:
-        key = source_hash(self._first.maker), self.code.name
+        key = source_hash(self._first.maker), self.code.name, self.code.word_shape
         if key not in _rehearsed:
             with self._naming_the_line():
                 rehearse(lambda: self._built(self._first.name))
@@ -122,10 +121,12 @@ class DecoderBlock(Block):
 
     def _built(self, name: Any) -> Decoder:
         is_first = name == self._first.name
-        chosen = self._first.maker if is_first and not self._first.is_built_in else name
+        chosen = self._first if is_first else name
         modulation = self._modulation or self._noted_modulation()
         table = self._table if is_first else None
-        return Decoder(self.code, chosen, modulation=modulation, table=table, **self._options)
+        own = () if is_first else DecoderChoice.of(chosen, self.code).arguments  # they are the later word
+        options = {name: value for name, value in self._options.items() if name not in own}
+        return Decoder(self.code, chosen, modulation=modulation, table=table, **options)
 
     def _noted_modulation(self) -> Any:
         notes = self.input_ports[0].notes if self.input_ports else {}

@@ -1,18 +1,16 @@
 """Error rate curves."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from feclink._base.errors import InputError
 from feclink._base.figures import _STYLE, COLOURS, MARKERS, figure, require_figure_path
 from feclink.analysis._limits import shannon_limit, threshold
 from feclink.analysis._plots.series import NOISE_AXES, RATE_AXES, Series, axis_names, captions, series_of
 from feclink.analysis._results.curve import Curve
-from feclink.analysis._results.results import SweepResults
 from feclink.analysis._results.text import value_text
 from feclink.analysis._splitting.ladder import SPLITTING
 from feclink.fec import DECODERS
@@ -57,7 +55,7 @@ def _positions(axes: Any, lines: list[Series], x: str) -> list[list[float]]:
     values = [value for line in lines for value in line.xs]
     if not all(type(value) in (int, float) for value in values):
         names = list(dict.fromkeys(map(value_text, values)))
-        axes.set_xticks(range(len(names)), names)
+        axes.set_xticks(range(len(names)), names, parse_math=False)
         return [[names.index(value_text(value)) for value in line.xs] for line in lines]
     if not x.endswith("_db") and 0 < min(values) < max(values) / _LOGARITHMIC_SPAN:
         axes.set_xscale("log")
@@ -176,28 +174,19 @@ def _canvas(axes: Any, path: str | Path | None, overwrite: bool) -> Iterator[Any
             yield pyplot.figure(figsize=_SIZE, layout="constrained").subplots()
 
 
-def plot(
-    results: SweepResults | Sequence[SweepResults],
-    path: str | Path | None = None,
-    *,
-    x: str = "ebn0_db",
-    y: str = "ber",
-    axes: Any = None,
-    title: str | None = None,
-    thresholds: bool = True,
-    shannon: bool = True,
-    overwrite: bool = False,
+def draw_curves(
+    sweeps: list[list[Curve]],
+    path: str | Path | None,
+    x: str,
+    y: str,
+    axes: Any,
+    title: str | None,
+    thresholds: bool,
+    shannon: bool,
+    overwrite: bool,
 ) -> Any:
-    """Draw error rates with 95% intervals, and bounds where no error was seen. Give the Matplotlib axes.
-
-    `x` is "ebn0_db", "esn0_db", "pre_fec_ber" or a varied setting, and `y` is "ber" or "fer".
-    It draws into `axes` if given, and saves as PNG, SVG or PDF if there is a `path`.
-    """
-    several = [results] if isinstance(results, SweepResults) else list(results)
-    if not all(isinstance(each, SweepResults) for each in several):
-        raise InputError("plot takes the results of sweeps; open a file with SweepResults.load")
-    x, y = axis_names(x, y, (name for each in several for curve in each._curves for name in curve.varied))
-    lines = series_of(several, x)
+    x, y = axis_names(x, y, (name for curves in sweeps for curve in curves for name in curve.varied))
+    lines = series_of(sweeps, x)
     with _canvas(axes, path, overwrite) as drawn:
         _draw(drawn, lines, x, y, thresholds, shannon)
         if title is not None:

@@ -1,11 +1,10 @@
 """From results to the lines of a plot, and the words that tell them apart."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from feclink._base.errors import InputError, require_choice
 from feclink.analysis._results.curve import LEVELS, Curve, has_revised_levels
-from feclink.analysis._results.results import SweepResults
 from feclink.analysis._results.text import value_text
 
 NOISE_AXES = {
@@ -40,17 +39,26 @@ def axis_names(x: str, y: str, varied: Iterable[str]) -> tuple[str, str]:
     return x, y
 
 
+def _settings_in_use(curve: Curve) -> dict[str, Any]:
+    """Without those that only another decoder of its sweep takes, and with the values of those varied."""
+    settings = dict(curve.settings)
+    for name in "window", "test_bits":
+        if name in curve.varied:
+            settings[name] = curve.varied[name]
+        elif name in settings and name not in curve.record["decoder"]["arguments"]:
+            del settings[name]
+    return settings
+
+
 def _traits(curve: Curve) -> dict[str, str]:
-    settings, facts = curve.settings, curve.facts
+    settings, facts = _settings_in_use(curve), curve.facts
     quantizer = {"lloyd-max": "Lloyd-Max"}.get(settings["quantizer"], settings["quantizer"])
     if has_revised_levels(settings) and LEVELS not in settings:
         quantizer += " (old levels)"
     iterations = ""
     if facts.iterations:
         is_default = settings["soft_iterations"] is None and settings["plain_iterations"] is None
-        is_total = (
-            is_default or "iterations" in curve.varied
-        ) and curve.decoder != "chase"  # its kinds differ
+        is_total = (is_default or "iterations" in curve.varied) and facts.iterations_add_up
         iterations = f"{sum(facts.iterations)}" if is_total else "{} + {}".format(*facts.iterations)
     bits, blocks = settings["llr_bits"], settings.get("channel", [])
     traits = {
@@ -74,6 +82,18 @@ def _traits(curve: Curve) -> dict[str, str]:
     return traits
 
 
+def _with_varied(traits: dict[str, str], curve: Curve, x: str) -> dict[str, str]:
+    """Add the varied settings that no trait tells yet, such as a decoder's or a code's own."""
+    told = dict(traits)
+    for name, value in curve.varied.items():
+        argument = name.rpartition(".")[2]
+        of_a_block = any(name in (trait, trait.rpartition(".")[2]) for trait in traits if "." in trait)
+        is_told = name in ("equalize", "separate_columns") or traits.get(_TRAIT_OF.get(name, name))
+        if name != x and not (is_told or of_a_block or f"{argument}=" in traits["decoder"]):
+            told[f"varied {name.replace('.', ' ')}"] = f"{name} {value_text(value)}"
+    return told
+
+
 def _without(traits: dict[str, str], curve: Curve, x: str) -> dict[str, str]:
     """The traits that stay the same along an axis of a varied setting."""
     argument = x.rpartition(".")[2]
@@ -82,24 +102,22 @@ def _without(traits: dict[str, str], curve: Curve, x: str) -> dict[str, str]:
     elif x != "seed":
         traits = traits | {_TRAIT_OF.get(x, x): ""}
     kept = {name: text for name, text in traits.items() if "." not in name and name != x}
-    for name, value in curve.varied.items():
-        is_told = kept.get(_TRAIT_OF.get(name, name)) or f"{name}=" in kept["decoder"]
-        if name != x and not is_told:
-            kept[f"varied {name.replace('.', ' ')}"] = f"{name} {value_text(value)}"
-    return kept
+    return _with_varied(kept, curve, x)
 
 
-def series_of(results: Sequence[SweepResults], x: str) -> list[Series]:
+def series_of(sweeps: list[list[Curve]], x: str) -> list[Series]:
     """Along a varied setting, a line joins the points with the same noise and other settings."""
     lines: dict[Any, Series] = {}
-    for index, each in enumerate(results):
-        for curve in each._curves:
+    for index, curves in enumerate(sweeps):
+        for curve in curves:
             for point in (point for point in curve.described_points() if point["fer"] is not None):
                 traits = _traits(curve) | {"method": _METHOD_TEXTS[point["method"]]}
                 key = (index, id(curve), point["method"])
-                if x not in NOISE_AXES:
-                    if x not in curve.varied:
-                        continue
+                if x in NOISE_AXES:
+                    traits = _with_varied(traits, curve, x)
+                elif x not in curve.varied:
+                    continue
+                else:
                     unit, noise = next(iter(point["asked"].items()), ("ebn0_db", point["ebn0_db"]))
                     traits = _without(traits, curve, x) | {"noise": _NOISE_TEXTS[unit].format(noise)}
                     key = (index, *traits.items())  # type: ignore[assignment]

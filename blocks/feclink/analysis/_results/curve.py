@@ -1,17 +1,16 @@
 """What a sweep measures: curves, each one link at several SNRs, and their points."""
 
-import contextlib
 import functools
 import json
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from feclink import fec
-from feclink._base.errors import InputError
 from feclink._base.users_code import source_hash
-from feclink._link import Link
-from feclink.analysis._limits import shannon_limit, threshold
+from feclink._link import DECODER_ALIASES, Link, Record, value_in
+from feclink.analysis._results.facts import Facts
+from feclink.analysis._results.older_records import record_from_settings
 from feclink.analysis._splitting.ladder import Ladder
 from feclink.meters import Counts
 
@@ -29,74 +28,42 @@ def has_revised_levels(settings: dict[str, Any]) -> bool:
     return settings["llr_bits"] == 2 if settings["quantizer"] == "matched" else bool(settings["llr_bits"])
 
 
-def settings_of(link: Link) -> dict[str, Any]:
-    """All but the decoder and the SNR."""
+def _settings_of(link: Link) -> dict[str, Any]:
+    """All but the decoder's name and the SNR."""
     settings = link.settings()
     for name in "decoder", "decoder_source", "ebn0_db":
         settings.pop(name, None)
+    if link._choice.is_built_in:
+        settings |= {name: value for name, value in link._choice.arguments.items() if name in DECODER_ALIASES}
     if has_revised_levels(settings):
         settings[LEVELS] = 2
     return as_json(settings)
 
 
-def _sources(link: Link) -> dict[str, str]:
-    """The hash of a user's decoder under its name, and that of its class if it was given arguments."""
-    if fec.DecoderChoice.of(link.decoder, link.fec_code).is_built_in:
+def _sources(choice: fec.DecoderChoice) -> dict[str, str]:
+    """The bytecode hashes of a user's decoder and of its class, by which version 2 files know it."""
+    if choice.is_built_in:
         return {}
-    sources = {link.decoder_name: source_hash(link.decoder)}
-    if isinstance(link.decoder, functools.partial):
-        bare = link.decoder.func
-        sources[fec.DecoderChoice.of(bare, link.fec_code).name] = source_hash(bare)
-    return sources
+    return {choice.family: source_hash(choice.bare), choice.name: source_hash(choice.maker)}
 
 
-@dataclass(frozen=True)
-class Facts:
-    """What tables and plots need to know of the parts, so that a file opens without them."""
+def _weights(link: Link) -> dict[str, Any] | None:
+    used = link.fec_decoder().weights
+    if isinstance(used, fec.ChaseWeights):
+        return as_json({"alpha": list(used.alpha), "gamma": list(used.gamma)})
+    return as_json({"disagree": list(used.disagree), "fail": list(used.fail)}) if used else None
 
-    decoder_label: str
-    code_label: str
-    modulation_label: str
-    rate: float
-    frame_bits: int
-    bits_per_symbol: float
-    iterations: list[int] | None  # soft and plain, if the decoder takes them
-    analysed_as: str | None  # the density evolution that describes it
-    limits: dict[str, float] | None = None  # kept only where the modulation's name cannot give them again
 
-    @classmethod
-    def of(cls, link: Link) -> "Facts":
-        code, constellation = link.fec_code, link.constellation
-        choice = fec.DecoderChoice.of(link.decoder, code)
-        iterations = None
-        if choice.is_built_in and (isinstance(code, fec.ProductCode) or choice.name == "chase"):
-            iterations = list(fec.iteration_split(choice.name, link.soft_iterations, link.plain_iterations))
-        has_theory = isinstance(link.code, tuple) or (isinstance(link.code, str) and fec.is_staircase(code))
-        analysed_as = choice.declares("analysed_as") if has_theory else None
-        limits: dict[str, float] | None = None
-        if not isinstance(link.modulation, str):
-            limits = {}
-            with contextlib.suppress(InputError):  # theory does not cover every code
-                limits |= {kind: shannon_limit(code.rate, link.modulation, kind) for kind in ("hard", "soft")}
-                if analysed_as and not link.channel:
-                    window = link.window if code.memory else None
-                    limits["threshold"] = threshold(code, link.modulation, analysed_as, window=window)
-        return cls(
-            choice.label,
-            code.label,
-            constellation.label,
-            float(code.rate),
-            int(math.prod(code.message_shape)),
-            constellation.bits_per_symbol,
-            iterations,
-            analysed_as,
-            limits,
-        )
+def record_without_snr(link: Link) -> Record:
+    return as_json({name: value for name, value in link.record().items() if name != "ebn0_db"})
 
 
 @dataclass(eq=False)
 class Curve:
-    """One decoder under one set of settings. `varied` has those of them that the sweep varies."""
+    """One link at several SNRs. Its `record` is its key, and `decoder` and `varied` are its label.
+
+    `settings` are the link's fields as they were given.
+    """
 
     decoder: str
     settings: dict[str, Any]
@@ -104,23 +71,25 @@ class Curve:
     varied: dict[str, Any] = field(default_factory=dict)
     sources: dict[str, str] = field(default_factory=dict)
     weights: dict[str, Any] | None = None  # its table: a release may ship a better one, which must not mix
+    behaviour: dict[str, str] = field(default_factory=dict)  # of the user's parts
     points: dict[float, "Point"] = field(default_factory=dict)
     tries: list[tuple[float, float]] = field(default_factory=list)  # Eb/N0 and target BER, from a search
     ladders: list[Ladder] = field(default_factory=list)  # its estimates by splitting
 
     @classmethod
-    def of(cls, link: Link, varied: dict[str, Any], table: Any) -> "Curve":
+    def of(cls, link: Link, table: Any) -> "Curve":
         """`table` is the sweep's, which a decoder that takes none is filed under too."""
-        curve = cls(link.decoder_name, settings_of(link), Facts.of(link), sources=_sources(link))
-        curve.settings["table"] = table
-        is_field = curve.settings.__contains__
-        curve.varied = as_json({n: curve.settings[n] if is_field(n) else v for n, v in varied.items()})
-        used = link.fec_decoder().weights
-        if isinstance(used, fec.ChaseWeights):
-            curve.weights = {"alpha": list(used.alpha), "gamma": list(used.gamma)}
-        elif used:
-            curve.weights = {"disagree": list(used.disagree), "fail": list(used.fail)}
+        choice = link._choice
+        name = choice.family if choice.is_built_in else choice.name
+        settings = _settings_of(link) | {"table": as_json(table and table._fields())}
+        curve = cls(name, settings, Facts.of(link), sources=_sources(choice), weights=_weights(link))
+        curve.record = record_without_snr(link)
         return curve
+
+    @functools.cached_property
+    def record(self) -> Record:
+        """A file that has none gives it through its settings."""
+        return record_from_settings(self.decoder, self.settings, self.sources, self.has_own_table)
 
     def point(self, ebn0_db: float) -> "Point":
         return self.points.setdefault(ebn0_db, Point(self, ebn0_db))
@@ -130,7 +99,8 @@ class Curve:
 
     def estimated(self) -> list[dict[str, Any]]:
         """The points that splitting gave, in the form of `Point.described` but with no counts."""
-        found = {each["ebn0_db"]: each for ladder in self.ladders for each in ladder.estimates()}
+        best_last = sorted(self.ladders, key=lambda ladder: ladder.work)
+        found = {each["ebn0_db"]: each for ladder in best_last for each in ladder.estimates()}
         return [
             {"decoder": self.decoder, "ebn0_db": at, "esn0_db": round(at + self.esn0_offset_db, 10)}
             | found[at]
@@ -141,15 +111,17 @@ class Curve:
     def described_points(self) -> list[dict[str, Any]]:
         return [*(point.described() for point in self.measured()), *self.estimated()]
 
-    def values_in_settings(self, name: str) -> list[Any]:
-        """The value of a setting that only other curves vary, if this one has it."""
-        if name in self.settings:
-            return [self.settings[name]]
-        if name == "iterations" and self.facts.iterations:
-            return [sum(self.facts.iterations)]
-        part, _, argument = name.rpartition(".")
-        blocks = [block for block in self.settings.get("channel", []) if part in ("", block["name"])]
-        return [block["arguments"][argument] for block in blocks if argument in block["arguments"]][:1]
+    def value_of(self, setting: str) -> list[Any]:
+        """In a list, which is empty if none of its parts has that setting."""
+        if setting in self.varied:
+            return [self.varied[setting]]
+        return (
+            [self.settings[setting]] if setting in ("code", "modulation") else value_in(self.record, setting)
+        )
+
+    @property
+    def has_combining_table(self) -> bool:
+        return "disagree" in (self.weights or {})
 
     @property
     def is_product(self) -> bool:
@@ -181,6 +153,16 @@ def fer_interval(frames: int, bad: int) -> tuple[float, float] | None:
     return low, 1.0 if bad == frames else float(betaincinv(bad + 1, frames - bad, 1 - _TAIL))
 
 
+class Tally(NamedTuple):
+    counts: Counts
+    lost: int
+    seconds: float
+
+    @property
+    def sent(self) -> int:
+        return self.counts.frames + self.lost
+
+
 @dataclass(eq=False)
 class Point:
     """Frames 0 to `sent` - 1 of one curve at one SNR. Tables and plots read only `described`."""
@@ -191,6 +173,8 @@ class Point:
     lost: int = 0  # frames that never reached the sink, and so are in no rate
     seconds: float = 0.0  # summed over the workers
     asked: dict[str, float] = field(default_factory=dict)  # the noise, if it was not given as Eb/N0
+    # If the limit of frames cut its last chunk short: the sums before it, so that it can be run again whole.
+    before_cut: Tally | None = None
 
     @property
     def sent(self) -> int:

@@ -11,7 +11,8 @@ from feclink import fec
 from feclink._base.errors import InputError, require_choice, require_range
 from feclink._base.snr import check_snr
 from feclink._link import Link
-from feclink.analysis._results.curve import COUNTED, LEVELS, Curve, Facts
+from feclink.analysis._results.curve import COUNTED, LEVELS, Curve
+from feclink.analysis._results.facts import Facts
 from feclink.analysis._splitting.ladder import SPLITTING, Ladder
 from feclink.meters import COUNT_NAMES, RUN_NAMES, Counts
 

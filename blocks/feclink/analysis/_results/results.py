@@ -1,35 +1,18 @@
 """A sweep's results."""
 
-import csv
-import json
+import copy
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from feclink._base.errors import InputError
 from feclink._base.files import loading_document, replacing, require_writable, save_document
 from feclink._version import __version__
+from feclink.analysis._plots.curves import draw_curves
 from feclink.analysis._results import file as _file, text as _text
+from feclink.analysis._results.csv_table import write_csv
 from feclink.analysis._results.curve import Curve
 from feclink.analysis._splitting.failures import opened_failure
-
-
-def _row(curve: Curve, point: dict[str, Any], version: int) -> dict[str, Any]:
-    """The columns of version 1 come first, in their order."""
-    later = {name: point.pop(name) for name in ("fer_interval", "method", "varied", "asked")}
-    for name in "ber", "pre_fec_ber":
-        point[f"{name}_low"], point[f"{name}_high"] = point.pop(f"{name}_interval", None) or (None, None)
-    point["n"], point["k"] = curve.settings["code"] if curve.is_product else (None, None)
-    row = point | {name: value for name, value in curve.settings.items() if name not in ("code", "table")}
-    row["format_version"] = version
-    row["fer_low"], row["fer_high"] = later["fer_interval"] or (None, None)
-    row |= {"method": later["method"], "code": curve.facts.code_label, "code_rate": curve.facts.rate}
-    if "channel" in row:
-        row["channel"] = json.dumps(row["channel"])
-    if curve.sources:
-        row["decoder_source"] = curve.sources[curve.decoder]
-    for name, value in curve.varied.items():
-        if name not in curve.settings:
-            row[f"varied_{name}" if name in row else name] = value  # `iterations` is a count too
-    return row | {f"asked_{name}": value for name, value in later["asked"].items()}
 
 
 class SweepResults:
@@ -53,6 +36,11 @@ class SweepResults:
             for index, curve in enumerate(self._curves)
             for point in curve.described_points()
         ]
+
+    @property
+    def records(self) -> list[dict[str, Any]]:
+        """What ran: each curve's `Link.record`, without the SNR. A point's `curve` is its place here."""
+        return [copy.deepcopy(curve.record) for curve in self._curves]
 
     @property
     def warnings(self) -> list[str]:
@@ -87,8 +75,6 @@ class SweepResults:
 
     def plot(self, path: str | Path | None = None, **options: Any) -> Any:
         """Draw the curves and give the Matplotlib axes. It takes the options of `analysis.plot`."""
-        from feclink.analysis._plots.curves import plot
-
         return plot(self, path, **options)
 
     def _replace_target(self, target: dict[str, Any]) -> None:
@@ -119,9 +105,29 @@ class SweepResults:
 
     def to_csv(self, path: str | Path, *, overwrite: bool = False) -> None:
         """One row for each point, with the settings repeated so that files can be stacked."""
-        version = _file.version_for(self._curves)
-        rows = [_row(curve, p, version) for curve in self._curves for p in curve.described_points()]
-        with replacing(require_writable(path, overwrite)) as partial, partial.open("w", newline="") as file:
-            writer = csv.DictWriter(file, list(dict.fromkeys(name for row in rows for name in row)))
-            writer.writeheader()
-            writer.writerows(rows)
+        with replacing(require_writable(path, overwrite)) as partial:
+            write_csv(self._curves, _file.version_for(self._curves), partial)
+
+
+def plot(
+    results: SweepResults | Sequence[SweepResults],
+    path: str | Path | None = None,
+    *,
+    x: str = "ebn0_db",
+    y: str = "ber",
+    axes: Any = None,
+    title: str | None = None,
+    thresholds: bool = True,
+    shannon: bool = True,
+    overwrite: bool = False,
+) -> Any:
+    """Draw error rates with 95% intervals, and bounds where no error was seen. Give the Matplotlib axes.
+
+    `x` is "ebn0_db", "esn0_db", "pre_fec_ber" or a varied setting, and `y` is "ber" or "fer".
+    It draws into `axes` if given, and saves as PNG, SVG or PDF if there is a `path`.
+    """
+    several = [results] if isinstance(results, SweepResults) else list(results)
+    if not all(isinstance(each, SweepResults) for each in several):
+        raise InputError("plot takes the results of sweeps; open a file with SweepResults.load")
+    sweeps = [each._curves for each in several]
+    return draw_curves(sweeps, path, x, y, axes, title, thresholds, shannon, overwrite)

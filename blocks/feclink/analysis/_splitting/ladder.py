@@ -47,6 +47,11 @@ class Ladder:
     runs: dict[int, Run] = field(default_factory=dict)
     asked: dict[float, dict[str, float]] = field(default_factory=dict)  # stops that were not given as Eb/N0
 
+    @property
+    def work(self) -> float:
+        """Of two ladders that give one figure, the one with more prevails."""
+        return len(self.runs) * self.course.effort
+
     def _rates(self, name: str, rung: int) -> np.ndarray:
         """A run that ended far below the target stays at its last rate, which bounds the later ones."""
         rates = [getattr(self.runs[number], name) for number in sorted(self.runs)]
@@ -81,7 +86,8 @@ class Ladder:
         found["stall_ber"] = float(self._rates("stall_ber", rung).mean())
         found["textbook_floor"] = self.floors[rung] if self.floors else None
         asked = self.asked.get(self.rungs[rung], {})
-        return found | {"runs": len(self.runs), "method": SPLITTING, "asked": dict(asked)}
+        found |= {"runs": len(self.runs), "effort": self.course.effort}
+        return found | {"method": SPLITTING, "asked": dict(asked)}
 
     def estimates(self) -> list[dict[str, Any]]:
         """At the SNRs that were asked for, and with a target, at some on the way to it."""
@@ -122,7 +128,7 @@ class Ladder:
             fault = _COUNTABLE if rates[0, 0] <= target else _DISAGREE
         else:
             fault = self._fault_at(math.inf)
-        found: dict[str, Any] = {"method": SPLITTING, "runs": len(self.runs)}
+        found: dict[str, Any] = {"method": SPLITTING, "runs": len(self.runs), "effort": self.course.effort}
         if fault or ebn0_db is None:
             known = max((at for at, own in zip(snrs, rates, strict=True) if own[1] > target), default=None)
             return found | {"ebn0_db": None, "ebn0_interval_db": (known, None), "fault": fault}

@@ -42,6 +42,13 @@ def _raw_ber(link: Link, ebn0_db: float) -> float:
     return uncoded_ber(link.modulation, link.esn0_db + ebn0_db - link.ebn0_db)
 
 
+def _most_careful(curve: Curve, latest: Ladder) -> Ladder:
+    """Among the curve's searches for the same target."""
+    rivals = [each for each in curve.ladders if each.course.target_ber == latest.course.target_ber]
+    with_figure = [each for each in (latest, *rivals) if each.target()["ebn0_db"] is not None]
+    return max(with_figure, key=lambda ladder: ladder.work, default=latest)
+
+
 class SplittingSweep:
     def __init__(self, links: dict[Curve, Link], runs: int, effort: float, keep_failures: bool) -> None:
         for link in links.values():
@@ -105,7 +112,8 @@ class SplittingSweep:
             on_run(curve, ladder)
 
     def targets(self) -> list[dict[str, Any]]:
-        return [self._target(*each) for each in self.ladders if each[1].course.target_ber]
+        searches = [each for each in self.ladders if each[1].course.target_ber]
+        return [self._target(curve, _most_careful(curve, ladder), link) for curve, ladder, link in searches]
 
     def _target(self, curve: Curve, ladder: Ladder, link: Link) -> dict[str, Any]:
         ber: Any = ladder.course.target_ber

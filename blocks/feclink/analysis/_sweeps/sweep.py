@@ -19,12 +19,13 @@ from feclink._base.snr import check_snr
 from feclink._link import Link, require_fresh_randomness
 from feclink._version import __version__
 from feclink.analysis._limits import net_coding_gain, shannon_limit, threshold
-from feclink.analysis._results.curve import COUNTED, Curve, Point
+from feclink.analysis._results.curve import COUNTED, Curve, Point, Tally
 from feclink.analysis._results.results import SweepResults
 from feclink.analysis._splitting.ladder import SPLITTING
 from feclink.analysis._splitting.sweep import SplittingSweep, split_and_save
 from feclink.analysis._sweeps import plan as _plan, target as _target
 from feclink.analysis._sweeps.raw_ber import ebn0_for_pre_fec_ber
+from feclink.analysis._sweeps.resuming import resumed
 from feclink.analysis._sweeps.workers import (
     Workers,
     cluster_workers,
@@ -33,13 +34,14 @@ from feclink.analysis._sweeps.workers import (
     simulate,
     uncounted_frames,
 )
-from feclink.fec import SOFT_DECODERS, is_staircase
+from feclink.fec import is_staircase
 from feclink.meters import Counts
 
 _CHUNK_BITS = 2**21, 2**28  # a chunk is a quarter of what went before it, within these limits
 _CHAIN_SHARE = 10  # a coupled code's chunk has at least this many frames for each one that it leaves out
 _SAVE_SECONDS = 0.25
-_SHAPE_RAW_ERRORS = "code", "modulation", "demapper", "seed", "channel", "sps", "rolloff", "equalize"
+_ALMOST_DONE = 0.99
+_AFTER_RAW_ERRORS = "decoder", "llr_bits", "quantizer"
 Progress = Callable[[dict[str, Any], float], None]
 
 
@@ -54,9 +56,16 @@ def _chunk_end(first: int, frame_bits: int, fewest: int = 1) -> int:
 def _search_start(curve: Curve, link: Link) -> float:
     """An Eb/N0 at which errors are still many, and so are cheap to count."""
     if (curve.is_product or is_staircase(link.fec_code)) and not curve.sources:
-        analysed = "ibdd-cr" if curve.decoder in SOFT_DECODERS else "ibdd"
+        analysed = "ibdd-cr" if curve.has_combining_table else "ibdd"
         return round(threshold(link.fec_code, link.modulation, analysed, iterations=12), 2)
     return round(shannon_limit(min(max(curve.facts.rate, 0.01), 0.99), link.modulation, "hard"), 2)
+
+
+def _has_memory(link: Link) -> bool:
+    """May its counts depend on where the chunks end?"""
+    return bool(
+        link.fec_code.memory or link.channel or link.is_framed or not link._choice.declares("stateless")
+    )
 
 
 def _failures(counts: Counts) -> float:
@@ -97,8 +106,12 @@ class _Sweep:
             for esn0_db in esn0s:
                 self.add(curve, round(esn0_db - curve.esn0_offset_db, 10)).asked = {"esn0_db": esn0_db}
             for ber in raw_bers:
-                asked, key = {"pre_fec_ber": ber}, repr([ber, *map(curve.settings.get, _SHAPE_RAW_ERRORS)])
-                if earlier := [point for point in curve.points.values() if point.asked == asked]:
+                before_decoding = {
+                    name: v for name, v in curve.record.items() if name not in _AFTER_RAW_ERRORS
+                }
+                asked, key = {"pre_fec_ber": ber}, repr([ber, before_decoding])
+                earlier = [point for point in curve.points.values() if point.asked == asked]
+                if earlier and (link.channel or link.is_framed):  # else it is exact, and quick
                     solved[key] = earlier[0].ebn0_db
                 elif key not in solved:
                     solved[key] = ebn0_for_pre_fec_ber(link, ber)
@@ -111,8 +124,12 @@ class _Sweep:
     def add(self, curve: Curve, ebn0_db: float) -> Point:
         point = curve.point(ebn0_db)
         if all(job.point is not point for job in self.jobs):
-            self.jobs.append(_Job(point, point.sent))
+            self.jobs.append(_Job(point, self._next_frame(point)))
         return point
+
+    def _next_frame(self, point: Point) -> int:
+        """A chunk that an earlier, lower limit cut short is run again whole, as in a fresh sweep."""
+        return point.before_cut.sent if point.before_cut and point.sent < self.max_frames else point.sent
 
     def add_try(self, curve: Curve, ebn0_db: float, target_ber: float) -> None:
         if all(point.ebn0_db != ebn0_db for point in self.points_of(curve)):
@@ -130,7 +147,8 @@ class _Sweep:
     def _share_of_limits(self, point: Point) -> float:
         """Where most frames are lost, waiting for bad ones among the rest might never end."""
         failures = _failures(point.counts) + (point.lost if point.lost > point.counts.frames else 0)
-        return min(1, max(failures / self.min_frame_errors, point.sent / self.max_frames))
+        share = min(1, max(failures / self.min_frame_errors, point.sent / self.max_frames))
+        return min(share, _ALMOST_DONE) if self._next_frame(point) < point.sent else share
 
     def points_of(self, curve: Curve) -> list[Point]:
         return [job.point for job in self.jobs if job.point.curve is curve]
@@ -165,17 +183,23 @@ class _Sweep:
         if not open_jobs:
             return None
         job = min(open_jobs, key=lambda job: max(1, excess(job)) * (job.submitted > job.point.sent))
-        first, curve = job.submitted, job.point.curve
-        job.submitted = min(_chunk_end(first, curve.facts.frame_bits, self._fewest[curve]), self.max_frames)
+        first = job.submitted
+        job.submitted = min(self._end_of_chunk(job.point.curve, first), self.max_frames)
         return job, first, job.submitted - first
+
+    def _end_of_chunk(self, curve: Curve, first: int) -> int:
+        return _chunk_end(first, curve.facts.frame_bits, self._fewest[curve])
 
     def fold(self, job: _Job) -> None:
         point = job.point
-        while point.sent in job.early and self.share_done(point) < 1:
-            sent, counts, seconds = job.early.pop(point.sent)
-            point.counts += counts
-            point.lost += sent - counts.frames
-            point.seconds += seconds
+        while (first := self._next_frame(point)) in job.early and self.share_done(point) < 1:
+            sent, counts, seconds = job.early.pop(first)
+            before = point.before_cut or Tally(point.counts, point.lost, point.seconds)
+            is_cut = first + sent < self._end_of_chunk(point.curve, first)
+            point.before_cut = before if is_cut and _has_memory(self.links[point.curve]) else None
+            point.counts = before.counts + counts
+            point.lost = before.lost + sent - counts.frames
+            point.seconds = before.seconds + seconds
 
     def run(self, workers: Workers, target_ber: float | None, on_chunk: Callable[[Point], None]) -> None:
         running: dict[concurrent.futures.Future, tuple[_Job, int, int]] = {}
@@ -301,7 +325,7 @@ def sweep(
     target = None if out is None else require_writable(out, overwrite=True)
     path = None if target is None or is_stream(target) else target
     with exclusive(path) if path else contextlib.nullcontext():
-        results, links = _plan.resumed(path, planned)
+        results, links = resumed(path, planned)
         if command and command not in results._commands:
             results._commands.append(command)
         workers = cluster_workers(scheduler) if scheduler else local_workers(processes)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from feclink._link import Link
-from feclink.fec import ChaseWeights, CombiningTable, DecoderChoice, typical_fail
+from feclink.fec import ChaseWeights, CombiningTable, typical_fail
 
 Weights = CombiningTable | ChaseWeights
 
@@ -42,8 +42,7 @@ class Plan(abc.ABC):
     def __init__(self, link: Link) -> None:
         self.link, self.decoder = link, link.fec_decoder()
         self.frame_bits = math.prod(link.fec_code.word_shape)
-        is_ours = DecoderChoice.of(link.decoder, link.fec_code).is_built_in
-        self.family: str = self.decoder.algorithm.name if is_ours else link.decoder_name  # with no arguments
+        self.family = link._choice.family
 
     @abc.abstractmethod
     def start(self) -> Weights: ...

@@ -12,7 +12,7 @@ from feclink.analysis._tuning.loop import Tuner
 from feclink.analysis._tuning.plan import Plan
 from feclink.analysis._tuning.product import ProductPlan
 from feclink.analysis._tuning.window import WindowPlan
-from feclink.fec import ChaseWeights, CombiningTable, DecoderChoice, ZipperCode, decoders_for
+from feclink.fec import ChaseWeights, CombiningTable, ZipperCode
 
 
 def tune(
@@ -43,9 +43,7 @@ def tune(
 def _plan_for(link: Link) -> Plan:
     code, weights = link.fec_code, link.fec_decoder().weights
     if weights is None:
-        takers = [name for name in decoders_for(code) if "table" in DecoderChoice.of(name, code).parameters]
-        fix = f"choose one of {', '.join(takers)}" if takers else f"nor does any of ours for {code.label}"
-        raise InputError(f"{link.decoder_name} uses no table; {fix}")
+        raise link._choice.lack_of_table(code)
     if not weights.iterations:
         raise InputError("there is no table to tune without soft iterations; give --soft-iterations")
     if isinstance(weights, ChaseWeights):

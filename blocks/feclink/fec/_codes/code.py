@@ -4,11 +4,11 @@ import functools
 import math
 import re
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from feclink._base import names
+from feclink._base import arguments as _arguments, names
 from feclink._base.errors import InputError
 from feclink._kernels.layouts import as_bits, pack, unpack
 
@@ -31,6 +31,11 @@ class Code:
     memory = 0  # how many earlier frames a word depends on
     default_decoder = ""  # a built-in decoder's name
     family = ""  # begins the names of its blocks in the meters
+
+    def __new__(cls, *values: Any, **options: Any) -> Self:
+        code = super().__new__(cls)
+        _arguments.remember_call(code, _arguments.Call(cls, values, options))
+        return code
 
     @functools.cached_property
     def label(self) -> str:
@@ -92,6 +97,8 @@ class Code:
 def code_of(code: Code | str | tuple[int, int]) -> Code:
     """A code from its name, such as "bch:255,231". A pair (n, k) is the product of that BCH code.
 
+    Arguments may follow the name, as in "255,231,primitive_polynomial=0x187".
+
     >>> code_of((255, 231)).label, code_of("bch:255,231").word_shape
     ('(255,231)²', (255,))
     """
@@ -104,10 +111,51 @@ def code_of(code: Code | str | tuple[int, int]) -> Code:
         return names.built_in(names.CODES, "N,K")[0](*code)
     if not isinstance(code, str):
         raise InputError(f"the code is a pair (n, k), such as (255, 231), a name or a Code, not {code!r}")
-    form, numbers = re.sub(r"[\s()]", "", code.lower()), []
+    maker, numbers, arguments = _parsed(code)
+    return maker(*numbers, **arguments)
+
+
+def _parsed(spec: str) -> tuple[Any, list[int], dict[str, Any]]:
+    """What makes a built-in code, the numbers in its name, and the arguments that follow."""
+    name, written = _arguments.split_spec(spec)
+    form, numbers = re.sub(r"[\s()]", "", name.lower()), []
     if match := re.fullmatch(r"(.*:)?(\d{1,9}),(\d{1,9})", form):
         form, numbers = f"{match[1] or ''}N,K", [int(match[2]), int(match[3])]
     if not (makers := names.built_in(names.CODES, form)):
         forms = " or ".join(names.names_in(names.CODES))
-        raise InputError(f"{code!r} is not a code; write {forms}, such as --code 255,231")
-    return makers[0](*numbers)
+        raise InputError(f"{spec!r} is not a code; write {forms}, such as --code 255,231")
+    _arguments.require_taken(written, list(_defaults(makers[0])), f"the code {name}")
+    return makers[0], numbers, _arguments.typed_arguments(makers[0], written, name)
+
+
+def _defaults(maker: Any) -> dict[str, Any]:
+    """A built-in code's arguments are those that only a keyword can give."""
+    parameters = _arguments.parameters_of(maker).values()
+    return {each.name: each.default for each in parameters if each.kind is each.KEYWORD_ONLY}
+
+
+def _spec(code: str | tuple[int, int]) -> str:
+    return code if isinstance(code, str) else "{},{}".format(*code)
+
+
+def code_arguments(code: Code | str | tuple[int, int]) -> dict[str, Any]:
+    """What the code was made with, defaults included. Of a copy of a user's code, nothing is known."""
+    if not isinstance(code, Code):
+        maker, _, given = _parsed(_spec(code))
+        return _defaults(maker) | given
+    call = _arguments.call_of(code)
+    return (call.arguments() or {}) if call else {}
+
+
+def varied_code(code: Code | str | tuple[int, int], **changes: Any) -> Code | str:
+    """The code with other arguments. A built-in one comes as its name, with those that are not defaults."""
+    if isinstance(code, Code):
+        call = _arguments.call_of(code)
+        assert call
+        return call.again(**_arguments.typed_arguments(call.maker, changes, code.name))
+    maker, _, given = _parsed(_spec(code))
+    given |= _arguments.typed_arguments(maker, changes, _spec(code))
+    unusual = {
+        name: given[name] for name, usual in _defaults(maker).items() if given.get(name, usual) != usual
+    }
+    return _arguments.spec_of(code_of(code).name, unusual)

@@ -89,5 +89,5 @@ class ProductCode(Code):
         return words
 
 
-def product_of_bch(n: int, k: int) -> ProductCode:
-    return ProductCode(BchCode(n, k))
+def product_of_bch(n: int, k: int, *, primitive_polynomial: int | None = None) -> ProductCode:
+    return ProductCode(BchCode(n, k, primitive_polynomial=primitive_polynomial))

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from feclink._base.errors import InputError
+from feclink._base.errors import InputError, require_range
 from feclink.fec._codes.code import Code
-from feclink.fec._tables.table import CombiningTable
+from feclink.fec._tables.table import MAX_ITERATIONS, CombiningTable
 
 
 class Decoding(NamedTuple):
@@ -23,6 +23,7 @@ class Decoding(NamedTuple):
 class Algorithm:
     """A way to decode. Any class that is called with the code and has `decode` will do, with no base class.
 
+    Its constructor's other arguments are its settings, read by their annotations from `NAME,passes=3`.
     These are the attributes that it may declare, with their defaults. It also gets those settings of the
     link that its constructor names: `modulation`, `soft_iterations`, `plain_iterations`, `table`,
     `separate_columns`, `matched_bits`, `window` and `test_bits`, each only if it is set.
@@ -52,9 +53,34 @@ class Algorithm:
     holds_frames = False  # `decode` may give fewer frames than it got, and `flush()` gives the rest
     table: CombiningTable | None = None  # its thresholds, for the quantizers
     analysed_as: str | None = None  # the density evolution that describes it, for plots
+    _table_kind: type = CombiningTable  # what its constructor takes as `table`
+    _is_its_table = False  # with another one's table, it is that other decoder
+    _default_iterations = 10, 2  # soft and plain, as in the paper
+    _iterations_add_up = True  # False if a soft one costs far more than a plain one
 
     def __init__(self, code: Any) -> None:
         self.code = code
+
+    @classmethod
+    def _fits(cls, code: Any) -> bool:
+        """Can it decode this one of the codes that it serves?"""
+        return True
+
+    @classmethod
+    def _iteration_split(cls, soft: int | None, plain: int | None) -> tuple[int, int]:
+        usual_soft, usual_plain = cls._default_iterations
+        return usual_soft if soft is None else soft, usual_plain if plain is None else plain
+
+    def _set_iterations(self, soft: int | None, plain: int | None, table: Any = None) -> None:
+        if table and soft not in (None, table.iterations):
+            raise InputError(
+                f"the table has {table.iterations} soft iterations, so {soft} cannot run; leave out one of "
+                "the two"
+            )
+        soft, plain = self._iteration_split(table.iterations if table else soft, plain)
+        require_range("the number of soft iterations", soft, 0, MAX_ITERATIONS, whole=True)
+        require_range("the number of plain iterations", plain, 0, MAX_ITERATIONS, whole=True)
+        self.soft_iterations, self.plain_iterations, self.iterations = soft, plain, soft + plain
 
     def decode(self, llrs: np.ndarray, *sent: Any) -> np.ndarray | Decoding:
         """(frames, *word_shape) LLRs, positive for 0 -> (frames, *message_shape) bits, or a Decoding."""
@@ -64,3 +90,8 @@ class Algorithm:
 def declared(algorithm: object, attribute: str) -> Any:
     """One of Algorithm's attributes, of an object that need not be one."""
     return getattr(algorithm, attribute, getattr(Algorithm, attribute))
+
+
+def has_memory(algorithm: object) -> bool:
+    holds_back = declared(algorithm, "frame_delay") or declared(algorithm, "holds_frames")
+    return bool(holds_back or not declared(algorithm, "stateless"))

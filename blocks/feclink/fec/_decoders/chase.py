@@ -13,10 +13,9 @@ from feclink.fec._decoders.chase_kernel import chase_blocks, chase_frames, new_c
 from feclink.fec._decoders.chase_word import NAT, UNIT_ALPHA, new_chaser
 from feclink.fec._decoders.decoder import joined
 from feclink.fec._decoders.ibdd import Ibdd
+from feclink.fec._decoders.iterative import is_square
 from feclink.fec._decoders.window import WindowIbdd
 from feclink.fec._tables.chase_weights import ChaseWeights, rule_weights
-from feclink.fec._tables.design import iteration_split
-from feclink.fec._tables.table import MAX_ITERATIONS
 
 _TEST_BITS, _MOST_TEST_BITS = 5, 12
 
@@ -33,7 +32,10 @@ def _check_origin(weights: object, code: ProductCode | ZipperCode) -> None:
 
 class _Chase(Algorithm):
     name = "chase"
+    _iterations_add_up = False
     compact = True
+    _table_kind = ChaseWeights
+    _default_iterations = 4, 2  # its soft ones cost far more than iBDD's, and do far more
 
     def __init__(
         self,
@@ -47,16 +49,11 @@ class _Chase(Algorithm):
         super().__init__(code)
         if table:
             _check_origin(table, code)
-        soft, plain = iteration_split(
-            self.name, table.iterations if table else soft_iterations, plain_iterations
-        )
-        require_range("the number of soft iterations", soft, 0, MAX_ITERATIONS, whole=True)
-        require_range("the number of plain iterations", plain, 0, MAX_ITERATIONS, whole=True)
-        self.soft_iterations, self.plain_iterations, self.iterations = soft, plain, soft + plain
+        self._set_iterations(soft_iterations, plain_iterations, table)
         self.test_bits = _TEST_BITS if test_bits is None else test_bits
         most = min(_MOST_TEST_BITS, code.component.n)
         require_range("the number of test bits", self.test_bits, 1, most, whole=True)
-        self.weights = table or rule_weights(code, soft)
+        self.weights = table or rule_weights(code, self.soft_iterations)
         scaled = np.array([self.weights.alpha, self.weights.gamma]).T * (UNIT_ALPHA, NAT)
         self._schedule = np.rint(scaled).astype(np.int64, order="C")
 
@@ -66,6 +63,10 @@ class ProductChase(_Chase):
 
     label = "Chase-Pyndiah"
     serves = (ProductCode,)
+
+    @classmethod
+    def _fits(cls, code: ProductCode) -> bool:
+        return is_square(code)
 
     def decode(self, llrs: np.ndarray, *sent: np.ndarray) -> Decoding:
         locator = self.code.component._locator

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from feclink._base.delay import Delayed
 from feclink._base.errors import InputError, require_range
 from feclink._kernels.layouts import as_bits, for_kernel, pack, unpack
 from feclink._kernels.llr8 import compress, compress_checked, expand
 from feclink.fec._codes.code import Code, code_of
 from feclink.fec._decoders import llr_checks
-from feclink.fec._decoders.algorithm import Decoding, declared
-from feclink.fec._decoders.choice import DEFAULT_DECODER, DecoderChoice, has_memory
+from feclink.fec._decoders.algorithm import Decoding, declared, has_memory
+from feclink.fec._decoders.choice import DEFAULT_DECODER, DecoderChoice
 from feclink.fec._tables.chase_weights import ChaseWeights
 from feclink.fec._tables.table import CombiningTable
 
@@ -32,6 +33,8 @@ def _sliced(decoding: Decoding, frames: Any) -> Decoding:
 
 class Decoder:
     """A decoder of `code`: a built-in one by its name, or a class of your own (see Algorithm).
+
+    A name may bring arguments, as in "chase,test_bits=6". The keywords here stand for the same ones.
 
     A soft decoder runs `soft_iterations` with its table, then `plain_iterations` of iBDD; the others
     run the sum of the two. By default that is 10 + 2. The dithered decoder runs 11 + 1, unless either
@@ -84,9 +87,10 @@ class Decoder:
         self.soft_iterations: Any = getattr(algorithm, "soft_iterations", None)
         self.plain_iterations: Any = getattr(algorithm, "plain_iterations", None)
         self.needs_sent: bool = declared(algorithm, "needs_sent")
-        require_range(
-            f"the frame_delay of {self.name}", declared(algorithm, "frame_delay"), 0, 1e6, whole=True
-        )
+        frame_delay = declared(algorithm, "frame_delay")
+        require_range(f"the frame_delay of {self.name}", frame_delay, 0, 1e6, whole=True)
+        self._holds_frames = bool(frame_delay or declared(algorithm, "holds_frames"))
+        self._delayed: Delayed[Decoding] | None = None
 
     @property
     def delay(self) -> int:
@@ -112,14 +116,10 @@ class Decoder:
 
     def decode_pieces(self, pieces: Iterable[tuple[np.ndarray, np.ndarray | None]]) -> Iterator[Decoding]:
         """One stream that is too long to hold, from (LLRs, sent words or None) of some frames at a time."""
-        if declared(self.algorithm, "frame_delay"):
-            llrs, sent = zip(*pieces, strict=True)
-            yield self.decode(np.concatenate(llrs), None if sent[0] is None else np.concatenate(sent))
-            return
         self._restart()
         for piece in pieces:
             yield self._unpacked(self._decode_batch(*self._checked_input(*piece)))
-        if declared(self.algorithm, "holds_frames"):
+        if self._holds_frames:
             yield self._unpacked(self._flush())
 
     def _unpacked(self, decoding: Decoding) -> Decoding:
@@ -143,22 +143,26 @@ class Decoder:
     def _restart(self) -> None:
         if has_memory(self.algorithm):
             self.algorithm = self._choice.build(self.code, self._settings)
+            self._delayed = None
 
     def _decode_stream(self, llrs: np.ndarray, sent: np.ndarray | None) -> Decoding:
         self._restart()
         decoding = self._decode_batch(llrs, sent)
-        if declared(self.algorithm, "holds_frames"):
+        if self._holds_frames:
             decoding = joined([decoding, self._flush()])
-        elif delay := declared(self.algorithm, "frame_delay"):
-            silence = np.zeros((delay, *llrs.shape[1:]), llrs.dtype)
-            no_words = None if sent is None else np.zeros((delay, *sent.shape[1:]), np.uint8)
-            decoding = _sliced(joined([decoding, self._decode_batch(silence, no_words)]), slice(delay, None))
         if len(decoding.bits) != len(llrs):
             raise InputError(f"{self.name} got {len(llrs)} frames, but gave {len(decoding.bits)} in all")
         return decoding
 
     def _decode_batch(self, llrs: np.ndarray, sent: np.ndarray | None = None) -> Decoding:
-        """One-byte or float LLRs and packed words in, packed bits out."""
+        """One-byte or float LLRs and packed words in, packed bits out: those of the frames that are done."""
+        frame_delay = declared(self.algorithm, "frame_delay")
+        if not frame_delay or declared(self.algorithm, "holds_frames"):
+            return self._step(llrs, sent)
+        self._delayed = self._delayed or Delayed(self._step, frame_delay)
+        return self._delayed.process(llrs, sent)
+
+    def _step(self, llrs: np.ndarray, sent: np.ndarray | None) -> Decoding:
         if self.needs_sent and sent is None:
             raise InputError(f"{self.name} looks at the sent words; give them, or choose another decoder")
         words = [sent] if self.needs_sent and sent is not None else []
@@ -178,6 +182,9 @@ class Decoder:
         return decoding
 
     def _flush(self) -> Decoding:
+        if not declared(self.algorithm, "holds_frames"):
+            rest = list(self._delayed.flush()) if self._delayed else []
+            return joined(rest) if rest else self._checked([])
         if not callable(getattr(self.algorithm, "flush", None)):
             raise InputError(f"{self.name} holds frames, so it needs a flush method that gives the rest")
         return self._checked(self.algorithm.flush())

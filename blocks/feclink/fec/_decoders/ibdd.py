@@ -5,18 +5,21 @@ from typing import Any
 
 import numpy as np
 
+from feclink._base import names
 from feclink._base.errors import InputError
 from feclink._base.notices import notice
 from feclink._kernels.llr8 import threshold_codes
 from feclink.fec._codes.code import Code
 from feclink.fec._codes.product import ProductCode
+from feclink.fec._decoders.algorithm import Algorithm
 from feclink.fec._decoders.ibdd_kernel import PLAIN, decode_frames
 from feclink.fec._decoders.iterative import IterativeDecoding
 from feclink.fec._tables.design import design_table, tuned_table
 from feclink.fec._tables.table import CombiningTable
 
 
-def check_origin(table: CombiningTable, code: Code, decoder: str) -> None:
+def check_origin(table: CombiningTable, code: Code, algorithm: Algorithm) -> None:
+    decoder = algorithm.name
     if not isinstance(table, CombiningTable):
         raise InputError(f"{decoder} needs a combining table; weights for chase need --decoder chase")
     if (made_for := table.about.get("code", code.name)) != code.name:
@@ -25,7 +28,8 @@ def check_origin(table: CombiningTable, code: Code, decoder: str) -> None:
         kind = "a coupled code" if table.places is not None else "a product code"
         raise InputError(f"the table is for {kind}, and {code.label} is none; leave the table out")
     owner = table.about.get("decoder", decoder)
-    if owner != decoder and "ibdd-cr-extrinsic" not in (owner, decoder):
+    owners = names.built_in(names.DECODERS, owner)
+    if owner != decoder and all(each._is_its_table for each in [algorithm, *owners]):
         notice(f"The table was made for {owner}, so the counts under the name {decoder} are that decoder's.")
 
 
@@ -49,6 +53,7 @@ class Ibdd(IterativeDecoding):
 class IbddCr(Ibdd):
     name, label, analysed_as = "ibdd-cr", "iBDD-CR", "ibdd-cr"
     is_hard = False
+    _is_its_table = True
 
     def __init__(
         self,
@@ -61,11 +66,12 @@ class IbddCr(Ibdd):
         separate_columns: bool = False,
         matched_bits: int | None = None,
     ) -> None:
-        soft_iterations = table.iterations if table else soft_iterations
-        super().__init__(code, soft_iterations=soft_iterations, plain_iterations=plain_iterations)
+        super().__init__(code)
         if table:
-            check_origin(table, code, self.name)
-        elif not separate_columns:
+            check_origin(table, code, self)
+        self._set_iterations(soft_iterations, plain_iterations, table)
+        self.separate_columns = bool(separate_columns) and not table
+        if not (table or separate_columns):
             table = self._tuned_table(matched_bits)
         self.table = table or design_table(
             code, modulation, self.name, iterations=self.soft_iterations, separate_columns=separate_columns
@@ -82,6 +88,13 @@ class IbddSr(IbddCr):
 class DitheredIbddCr(IbddCr):
     name, label = "ibdd-cr-dithered", "dithered iBDD-CR"
     analysed_as: Any = None
+
+    @classmethod
+    def _iteration_split(cls, soft: int | None, plain: int | None) -> tuple[int, int]:
+        """Dithering does better with 11 + 1."""
+        if soft in (None, 11) and plain in (None, 1):
+            return 11, 1
+        return super()._iteration_split(soft, plain)
 
     def _tuned_table(self, matched_bits: int | None) -> CombiningTable | None:
         return tuned_table(self.code, self.soft_iterations, matched_bits)

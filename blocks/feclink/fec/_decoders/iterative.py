@@ -5,13 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from feclink._base.errors import require_range
 from feclink._kernels.layouts import with_slack
 from feclink.fec._codes.product import ProductCode
 from feclink.fec._decoders.algorithm import Algorithm, Decoding
 from feclink.fec._decoders.frame_state import FrameState, new_state
-from feclink.fec._tables.design import iteration_split
-from feclink.fec._tables.table import MAX_ITERATIONS
 
 _thread = threading.local()
 
@@ -24,6 +21,14 @@ def _workspace(code: ProductCode) -> FrameState:
     return _thread.state
 
 
+def is_square(code: ProductCode) -> bool:
+    """A user's subclass may have other columns than rows."""
+    component = getattr(code, "component", None)
+    if component is None:
+        return False
+    return (code.word_shape, code.message_shape) == ((component.n,) * 2, (component.k,) * 2)
+
+
 class IterativeDecoding(Algorithm):
     """Rows and columns in turn. A subclass names its kernel and the kernel's own arguments."""
 
@@ -34,10 +39,11 @@ class IterativeDecoding(Algorithm):
         self, code: ProductCode, *, soft_iterations: int | None = None, plain_iterations: int | None = None
     ) -> None:
         super().__init__(code)
-        soft, plain = iteration_split(self.name, soft_iterations, plain_iterations)
-        require_range("the number of soft iterations", soft, 0, MAX_ITERATIONS, whole=True)
-        require_range("the number of plain iterations", plain, 0, MAX_ITERATIONS, whole=True)
-        self.soft_iterations, self.plain_iterations, self.iterations = soft, plain, soft + plain
+        self._set_iterations(soft_iterations, plain_iterations)
+
+    @classmethod
+    def _fits(cls, code: ProductCode) -> bool:
+        return is_square(code)
 
     def _kernel_and_arguments(self) -> tuple[Any, ...]:
         raise NotImplementedError

@@ -15,7 +15,7 @@ from feclink.fec._decoders.ibdd import check_origin
 from feclink.fec._decoders.ibdd_kernel import PLAIN
 from feclink.fec._decoders.window_kernel import decode_blocks
 from feclink.fec._decoders.window_state import HEAD, LOADED, clear, new_window
-from feclink.fec._tables.table import MAX_ITERATIONS, CombiningTable
+from feclink.fec._tables.table import CombiningTable
 from feclink.fec._tables.window_tables import WINDOW_ITERATIONS, window_table
 
 _LARGEST_WINDOW = 200
@@ -27,6 +27,7 @@ class SlidingWindow(Algorithm):
 
     serves = (ZipperCode,)
     compact = holds_frames = True
+    _default_iterations = WINDOW_ITERATIONS, 0
 
     def __init__(
         self,
@@ -39,11 +40,7 @@ class SlidingWindow(Algorithm):
         super().__init__(code)
         self.window = code.default_window if window is None else window
         require_range("the window, in blocks,", self.window, code.memory + 1, _LARGEST_WINDOW, whole=True)
-        soft = WINDOW_ITERATIONS if soft_iterations is None else soft_iterations
-        require_range("the number of soft iterations", soft, 0, MAX_ITERATIONS, whole=True)
-        require_range("the number of plain iterations", plain_iterations or 0, 0, MAX_ITERATIONS, whole=True)
-        self.soft_iterations, self.plain_iterations = soft, plain_iterations or 0
-        self.iterations = self.soft_iterations + self.plain_iterations
+        self._set_iterations(soft_iterations, plain_iterations)
         self.begin(is_chain_start=True)
 
     def begin(self, is_chain_start: bool) -> None:
@@ -108,6 +105,7 @@ class WindowIbddCr(WindowIbdd):
 
     name, label, analysed_as = "ibdd-cr", "iBDD-CR", "ibdd-cr"
     is_hard = False
+    _is_its_table = True
 
     def __init__(
         self,
@@ -119,11 +117,10 @@ class WindowIbddCr(WindowIbdd):
         table: CombiningTable | None = None,
     ) -> None:
         if table:
-            check_origin(table, code, self.name)
-            window, soft_iterations = window or table.about.get("window"), table.iterations
-        super().__init__(
-            code, window=window, soft_iterations=soft_iterations, plain_iterations=plain_iterations
-        )
+            check_origin(table, code, self)
+            window = window or table.about.get("window")
+        super().__init__(code, window=window)
+        self._set_iterations(soft_iterations, plain_iterations, table)
         self.table = table or window_table(code, self.name, self.window, self.soft_iterations)
         if (self.table.places or 0) >= self.window:
             raise InputError(f"the table needs a window of {(self.table.places or 0) + 1} blocks or more")

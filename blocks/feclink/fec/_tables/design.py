@@ -6,51 +6,20 @@ import statistics
 from dataclasses import replace
 from pathlib import Path
 
-from feclink._base.errors import InputError, require_choice, require_range
-from feclink._base.notices import notice
+from feclink._base.errors import require_choice, require_range
 from feclink.fec._codes.bch import BchCode
 from feclink.fec._codes.product import ProductCode
-from feclink.fec._tables.chase_weights import ChaseWeights
 from feclink.fec._tables.evolution import LlrDistribution, evolve, llr_distribution, lowest_converging_ebn0
 from feclink.fec._tables.table import MAX_ITERATIONS, CombiningTable
 from feclink.modem import Constellation, constellation_of
 
 DITHERED = "ibdd-cr-dithered"
-SOFT_DECODERS = ("ibdd-cr", DITHERED, "ibdd-sr", "ibdd-cr-extrinsic")
+_DESIGNED_FOR = ("ibdd-cr", DITHERED, "ibdd-sr", "ibdd-cr-extrinsic")
 _DESIGN_ITERATIONS = 12
 _LARGEST_WEIGHT = 30.0  # what one-byte LLRs can still tell apart
 # In units of the paper's median `fail`. The period is odd, so rows and columns each meet every value.
 _DITHER_CYCLE = 0.4, 0, 2, 0, 1.15
 _TUNED = Path(__file__).parent / "tuned"
-
-
-def iteration_split(decoder: str, soft: int | None, plain: int | None) -> tuple[int, int]:
-    """Fill in the soft and plain iterations: the paper's 10 + 2, but dithering does better with 11 + 1.
-
-    Chase iterations cost far more and do far more, so it runs 4 + 2.
-    """
-    if decoder == "chase" and soft is None:
-        soft = 4
-    if decoder == DITHERED and soft in (None, 11) and plain in (None, 1):
-        return 11, 1
-    return 10 if soft is None else soft, 2 if plain is None else plain
-
-
-def table_takers(table: CombiningTable | ChaseWeights, soft: list[str]) -> list[str]:
-    """Which of several soft decoders get a user's table. Three of ours differ in nothing but their tables."""
-    if "chase" in soft and len(soft) > 1:
-        soft = [name for name in soft if (name == "chase") == isinstance(table, ChaseWeights)]
-    alike = [name for name in soft if name in SOFT_DECODERS and name != "ibdd-cr-extrinsic"]
-    if len(alike) < 2:
-        return soft
-    owner = table.about.get("decoder")
-    if owner not in alike:
-        raise InputError(
-            f"with one table, {' and '.join(alike)} are the same decoder, and this table was made for "
-            "none of them; give it to one decoder at a time"
-        )
-    notice(f"The table is for {owner}; the other decoders keep their own.")
-    return [name for name in soft if name == owner or name not in alike]
 
 
 def design_table(
@@ -69,7 +38,7 @@ def design_table(
     The columns use the rows' weights unless `separate_columns` is set. For the dithered decoder
     this gives the rule's table, in which `fail` cycles through five values.
     """
-    require_choice("decoder with a table", decoder, SOFT_DECODERS)
+    require_choice("decoder with a table", decoder, _DESIGNED_FOR)
     require_range("the number of soft iterations", iterations, 0, MAX_ITERATIONS, whole=True)
     return _design(
         code.n, code.k, constellation_of(modulation), decoder, int(iterations), bool(separate_columns)

@@ -1,0 +1,119 @@
+"""A link's record: what its parts run with. Keys, labels and columns of results all come from it."""
+
+import functools
+import hashlib
+import json
+import math
+from typing import Any
+
+from feclink import fec
+from feclink._base.arguments import SCALARS
+from feclink._base.users_code import text_hash
+from feclink._link import channel_blocks
+from feclink._link.settings import LinkSettings
+from feclink.runtime import Block, name_of
+
+Record = dict[str, Any]
+_OWN_FIELDS = "demapper", "llr_bits", "quantizer", "seed", "sps", "rolloff"
+_HASH_DIGITS = 12
+
+
+def _recorded(value: Any) -> Any:
+    """As JSON. What is no number, word or table stands as its hash."""
+    if isinstance(value, fec.CombiningTable | fec.ChaseWeights):
+        return json.loads(json.dumps(value._fields()))
+    if getattr(value, "shape", None) == ():
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
+    return value if isinstance(value, SCALARS) else f"#{text_hash(value)}"
+
+
+def _part(name: str, arguments: dict[str, Any], source: object = None) -> Record:
+    """`source` is the class or the object, if it is a user's."""
+    part = {"name": name, "arguments": {key: _recorded(value) for key, value in arguments.items()}}
+    return part if source is None else part | {"source": text_hash(source)}
+
+
+def code_record(link: LinkSettings) -> Record:
+    source = link.code if isinstance(link.code, fec.Code) else None
+    return _part(link.fec_code.name, fec.code_arguments(link.code), source)
+
+
+def decoder_record(link: LinkSettings) -> Record:
+    choice = link._choice
+    arguments = choice.arguments_in_use(link.fec_code, link._decoder_options())
+    if isinstance(choice.maker, functools.partial) and choice.maker.args:
+        arguments["args"] = choice.maker.args
+    return _part(choice.family, arguments, None if choice.is_built_in else choice.bare)
+
+
+def block_record(block: Block) -> Record:
+    source = None if channel_blocks.is_built_in(block) else type(block)
+    overwritten = channel_blocks.overwritten_arguments(block) if source else {}
+    given = {f"{name}_given": value for name, value in overwritten.items()}
+    return _part(name_of(block), channel_blocks.settings_of(block) | given, source)
+
+
+def record_of(link: LinkSettings) -> Record:
+    return {
+        "code": code_record(link),
+        "decoder": decoder_record(link),
+        "modulation": link.constellation.name,
+        "channel": [block_record(block) for block in link.channel],
+        **{name: _recorded(getattr(link, name)) for name in _OWN_FIELDS},
+        "equalize": bool(link.equalize or link.sps),  # a shaped waveform's receiver always equalises
+        "ebn0_db": link.ebn0_db,
+    }
+
+
+def block_names(names: list[str]) -> list[str]:
+    """How settings name the channel's blocks: the second of a kind is Clipper2."""
+    counts = [names[:place].count(name) for place, name in enumerate(names)]
+    return [f"{name}{before + 1}" if before else name for name, before in zip(names, counts, strict=True)]
+
+
+def parts_in(record: Record) -> dict[str, Record]:
+    """Under the names that qualify their settings."""
+    names = block_names([block["name"] for block in record["channel"]])
+    blocks = dict(zip(names, record["channel"], strict=True))
+    return {"code": record["code"], "decoder": record["decoder"]} | blocks
+
+
+def flat(record: Record) -> dict[str, Any]:
+    """One value for each name, such as "seed", "decoder.test_bits" or "Clipper.source"."""
+    values = dict(record)
+    values |= {"code": record["code"]["name"], "decoder": record["decoder"]["name"]}
+    values["channel"] = " + ".join(block["name"] for block in record["channel"]) or "none"
+    for owner, part in parts_in(record).items():
+        values |= {f"{owner}.{name}": _short(value) for name, value in part["arguments"].items()}
+        for name in "source", "bytecode":
+            if part.get(name):
+                values[f"{owner}.source"] = part[name]
+    return values
+
+
+def value_in(record: Record, setting: str) -> list[Any]:
+    """The value of a setting such as "seed", "level" or "Clipper.level". Without one, the list is empty."""
+    part, _, name = setting.rpartition(".")
+    if part in ("", "link") and name in (*_OWN_FIELDS, "equalize"):
+        return [record[name]]
+    for owner, each in parts_in(record).items():
+        values = dict(each["arguments"])
+        if owner == "decoder":
+            values = total_iterations(values) | values
+        if part in ("", owner, each["name"]) and name in values:
+            return [values.get(f"{name}_given", values[name])]
+    return []
+
+
+def total_iterations(arguments: dict[str, Any]) -> dict[str, int]:
+    counts = [arguments[name] for name in ("soft_iterations", "plain_iterations") if name in arguments]
+    is_known = counts and all(isinstance(count, int) for count in counts)
+    return {"iterations": sum(counts)} if is_known else {}
+
+
+def _short(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    return "#" + hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:_HASH_DIGITS]
