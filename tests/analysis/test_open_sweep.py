@@ -81,7 +81,7 @@ def test_varied_curves_have_the_counts_of_their_links_and_join_an_old_file(tmp_p
     assert json.loads(out.read_text())["version"] == 1
     analysis.sweep(LINK, [4.1], vary={"iterations": [4]}, out=out, **FEW)
     analysis.sweep(LINK, [4.1], vary={"iterations": [6, 4]}, out=out, **FEW)
-    assert json.loads(out.read_text())["version"] == 2
+    assert json.loads(out.read_text())["version"] == 3
     results = analysis.SweepResults.load(out)
     assert [point["varied"]["iterations"] for point in results.points] == [12, 6, 4]
     for point in results.points:
@@ -97,12 +97,12 @@ def test_varied_curves_have_the_counts_of_their_links_and_join_an_old_file(tmp_p
     assert [row["varied_iterations"] for row in rows] == ["12", "6", "4"]
 
 
-def test_a_file_of_the_first_release_becomes_version_2_with_its_points(tmp_path):
+def test_a_file_of_the_first_release_becomes_version_3_with_its_points(tmp_path):
     old = Path(__file__).parents[1] / "compatibility/fixtures/23e943a/sweeps/whole.json"
     out, before = shutil.copyfile(old, tmp_path / "ber.json"), analysis.SweepResults.load(old)
     analysis.sweep(Link(**before.settings), [5.7], vary={"seed": [77]}, out=out, **FEW)
     after = analysis.SweepResults.load(out).points
-    assert json.loads(out.read_text())["version"] == 2 and after[-1]["varied"] == {"seed": 77}
+    assert json.loads(out.read_text())["version"] == 3 and after[-1]["varied"] == {"seed": 77}
     assert [counts(point) for point in after[:-1]] == [counts(point) for point in before.points]
 
 

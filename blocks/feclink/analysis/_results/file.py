@@ -1,7 +1,7 @@
-"""The two versions of a results file.
+"""The versions of a results file.
 
 Version 1 has one set of settings and built-in decoders. Version 2 lists curves, each with its own settings
-and the facts of its parts. Reading either one never imports a user's code.
+and the facts of its parts. Version 3 adds each curve's record. Reading never imports a user's code.
 """
 
 from dataclasses import asdict, replace
@@ -10,13 +10,13 @@ from typing import Any
 from feclink import fec
 from feclink._base.errors import InputError, require_choice, require_range
 from feclink._base.snr import check_snr
-from feclink._link import Link
-from feclink.analysis._results.curve import COUNTED, LEVELS, Curve
+from feclink._link import Link, flat
+from feclink.analysis._results.curve import COUNTED, LEVELS, Curve, Tally
 from feclink.analysis._results.facts import Facts
 from feclink.analysis._splitting.ladder import SPLITTING, Ladder
 from feclink.meters import COUNT_NAMES, RUN_NAMES, Counts
 
-VERSION = 2
+VERSION = 3
 _FIRST_MODULATIONS = "bpsk", "qpsk", "16qam", "64qam", "256qam"
 _SETTINGS = [
     "code",
@@ -33,7 +33,7 @@ _SETTINGS = [
 
 
 def version_for(curves: list[Curve]) -> int:
-    """The oldest that holds these curves, so that earlier releases still read what they could."""
+    """Version 1 if that holds these curves, so that every release reads them."""
 
     def is_plain(curve: Curve) -> bool:
         has_parts = curve.sources or curve.settings.keys() - {*_SETTINGS, LEVELS}
@@ -49,11 +49,21 @@ def fields_to_resume(curves: list[Curve]) -> dict[str, Any]:
             "tables": {curve.decoder: curve.weights for curve in curves if curve.weights},
             "tries": [(curve.decoder, *tried) for curve in curves for tried in curve.tries],
         }
-    names = "decoder", "varied", "settings", "sources", "weights", "tries"
-    entries = [{name: getattr(curve, name) for name in names} for curve in curves]
-    for entry, curve in zip(entries, curves, strict=True):
-        entry |= {"facts": asdict(curve.facts), "ladders": [ladder.as_json() for ladder in curve.ladders]}
-    return {"curves": entries}
+    return {"curves": [_entry(curve) for curve in curves]}
+
+
+def _entry(curve: Curve) -> dict[str, Any]:
+    names = "decoder", "varied", "record", "behaviour", "settings", "sources", "weights", "tries"
+    before_cuts = [
+        {"ebn0_db": at, **asdict(tally.counts), "frames_lost": tally.lost, "seconds": tally.seconds}
+        for at, point in curve.points.items()
+        if (tally := point.before_cut)
+    ]
+    return {name: getattr(curve, name) for name in names} | {
+        "facts": asdict(curve.facts),
+        "ladders": [ladder.as_json() for ladder in curve.ladders],
+        "before_cuts": before_cuts,
+    }
 
 
 def _migrated(document: dict[str, Any]) -> dict[str, Any]:
@@ -80,7 +90,9 @@ def _migrated(document: dict[str, Any]) -> dict[str, Any]:
 
 
 def _read_curve(entry: dict[str, Any]) -> Curve:
-    facts, settings = Facts(**entry["facts"]), dict(entry["settings"])
+    # Version 2 knew one decoder whose iterations do not add up, and its weights show it.
+    implied = {"iterations_add_up": "alpha" not in (entry["weights"] or {})}
+    facts, settings = Facts(**implied | entry["facts"]), dict(entry["settings"])
     require_range("a curve's rate", facts.rate, 1e-9, 1e3)
     require_range("a curve's bits a symbol", facts.bits_per_symbol, 1e-3, 64)
     if missing := [name for name in _SETTINGS if name not in settings]:
@@ -89,7 +101,24 @@ def _read_curve(entry: dict[str, Any]) -> Curve:
     curve.weights = entry["weights"] and dict(entry["weights"])
     curve.tries = [(check_snr("ebn0_db", ebn0_db), float(target)) for ebn0_db, target in entry["tries"]]
     curve.ladders = [Ladder.from_json(ladder) for ladder in entry.get("ladders", [])]
+    if "record" in entry:
+        curve.record, curve.behaviour = dict(entry["record"]), dict(entry["behaviour"])
+        flat(curve.record)  # a damaged one fails here, and not in the middle of a sweep
+    for before in entry.get("before_cuts", []):
+        curve.point(check_snr("ebn0_db", before["ebn0_db"])).before_cut = _read_tally(before, facts)
     return curve
+
+
+def _read_tally(entry: dict[str, Any], facts: Facts) -> Tally:
+    names = COUNT_NAMES + RUN_NAMES if "runs" in entry else COUNT_NAMES
+    for name in (*names, "frames_lost"):
+        require_range(name, entry[name], 0, 1e40, whole=True)
+    counts = Counts(**{name: entry[name] for name in names})
+    if counts.bits != counts.frames * facts.frame_bits:
+        raise InputError("a point's bits and frames do not agree")
+    if counts.frame_errors > counts.frames:
+        raise InputError("a point has more bad frames than frames")
+    return Tally(counts, entry["frames_lost"], float(entry["seconds"]))
 
 
 def read_curves(document: dict[str, Any]) -> list[Curve]:
@@ -101,15 +130,7 @@ def read_curves(document: dict[str, Any]) -> list[Curve]:
         if entry["method"] == SPLITTING:
             continue  # it follows from its curve's runs
         require_range("a point's curve", entry["curve"], 0, len(curves) - 1, whole=True)
-        names = COUNT_NAMES + RUN_NAMES if "runs" in entry else COUNT_NAMES
-        for name in (*names, "frames_lost"):
-            require_range(name, entry[name], 0, 1e40, whole=True)
         point = curves[entry["curve"]].point(check_snr("ebn0_db", entry["ebn0_db"]))
-        point.counts = Counts(**{name: entry[name] for name in names})
-        point.lost, point.seconds = entry["frames_lost"], float(entry["seconds"])
+        point.counts, point.lost, point.seconds = _read_tally(entry, point.curve.facts)
         point.asked = {str(name): float(value) for name, value in entry.get("asked", {}).items()}
-        if point.counts.bits != point.counts.frames * point.curve.facts.frame_bits:
-            raise InputError("a point's bits and frames do not agree")
-        if point.counts.frame_errors > point.counts.frames:
-            raise InputError("a point has more bad frames than frames")
     return curves
