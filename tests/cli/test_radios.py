@@ -67,7 +67,7 @@ def test_the_sample_rate_of_any_recorder_serves_with_a_symbol_rate(tmp_path):
         ("link --sample-rate 2M", ["--symbol-rate"]),
         ("link --sample-rate fast --sps 2", ["2.4M"]),
         ("link --sample-rate 3M --symbol-rate 1M --sps 2", ["give 3 samples"]),
-        ("link --sps nan --sample-rate 1M", ["--sps", "from 2"]),
+        ("link --sps nan --sample-rate 1M", ["--sps", "from 1.1"]),
         ("link --impair echo_delay=2", ["echo=0.2"]),
         ("link --impair echo=0.2,echo=0.1", ["0.2/0.1"]),
     ],

@@ -197,6 +197,8 @@ def test_a_shaped_link_has_the_ideal_ones_raw_ber_on_any_placement(settings):
 
 
 def test_settings_that_cannot_be_are_refused():
-    for settings, message in ({"sps": 1.5}, "from 2 to"), ({"rolloff": 0.2}, "add --sps"):
+    for settings, message in ({"sps": 1.05}, "from 1.1 to"), ({"rolloff": 0.2}, "add --sps"):
         with pytest.raises(InputError, match=message):
             Link(**settings)
+    with pytest.raises(InputError, match="only evaluate takes fewer"):
+        Link(sps=1.5).run(1)

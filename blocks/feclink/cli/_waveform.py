@@ -35,7 +35,7 @@ def _per_second(text: str | None, flag: str) -> float | None:
 class WaveformOptions:
     sps: Annotated[
         float | None,
-        _waveform("Samples per symbol of root-raised-cosine pulses: 2 or more, whole or not.", metavar="X"),
+        _waveform("Samples per symbol, whole or not: 2 or more, or 1.1 for evaluate.", metavar="X"),
     ] = None
     rolloff: Annotated[float | None, _waveform("Their roll-off.", metavar="B", default="0.35")] = None
     equalize: Annotated[bool, _waveform("Equalise at one sample per symbol too.", "--equalize")] = False
@@ -47,7 +47,7 @@ class WaveformOptions:
     def rates(self) -> tuple[float | None, float | None]:
         """The sample rate and the symbol rate, as far as they were given or follow from --sps."""
         if self.sps not in (None, 1):
-            require_range("--sps", self.sps, 2, 256)
+            require_range("--sps", self.sps, 1.1, 256)
         samples = _per_second(self.sample_rate, "--sample-rate")
         symbols = _per_second(self.symbol_rate, "--symbol-rate")
         if self.sps and samples and not symbols:

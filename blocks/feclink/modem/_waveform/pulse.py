@@ -10,6 +10,8 @@ from feclink._base.errors import InputError, require_range
 from feclink.modem._waveform.polyphase import Polyphase
 
 DEFAULT_ROLLOFF = 0.35
+_FEWEST_SPS = 1.1
+_FEWEST_STREAMED_SPS = 2
 _PHASES_PER_SYMBOL = 1024  # rounding the time to these stays 60 dB below the signal
 
 
@@ -29,12 +31,18 @@ class Pulse:
     array([1.+0.j, 0.-1.j, 1.+0.j], dtype=complex64)
     """
 
-    sps: float  # samples per symbol: 2 or more, whole or not
+    sps: float  # samples per symbol, whole or not: 2 or more, or 1.1 for `evaluate`
     rolloff: float = DEFAULT_ROLLOFF  # the signal is (1 + rolloff) times the symbol rate wide
 
     def __post_init__(self) -> None:
-        require_range("the samples per symbol", self.sps, 2, 256)
+        require_range("the samples per symbol", self.sps, _FEWEST_SPS, 256)
         require_range("the roll-off", self.rolloff, 0.02, 1)
+
+    def _require_streamable(self) -> None:
+        if self.sps < _FEWEST_STREAMED_SPS:
+            raise InputError(
+                f"the samples per symbol must be from 2 to 256, not {self.sps:g}; only evaluate takes fewer"
+            )
 
     @property
     def span(self) -> int:

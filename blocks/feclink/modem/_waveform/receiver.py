@@ -39,6 +39,7 @@ class TimingRecovery(FrameFinder):
     def __init__(self, pulse: Pulse, payload: Port | None = None, *, stop_at_end: bool = False) -> None:
         if not isinstance(pulse, Pulse):
             raise InputError(f"give a Pulse, such as modem.Pulse(4, rolloff=0.35), not {pulse!r}")
+        pulse._require_streamable()
         self.pulse = pulse
         super().__init__(payload, stop_at_end=stop_at_end)
 

@@ -28,6 +28,7 @@ class PulseShaper(Reframer):
     def __init__(self, pulse: Pulse, *, peak: float | None = None) -> None:
         if not isinstance(pulse, Pulse):
             raise InputError(f"give a Pulse, such as modem.Pulse(4, rolloff=0.35), not {pulse!r}")
+        pulse._require_streamable()
         if peak is not None:
             require_range("the peak", peak, 1e-9, 1e9)
         self.pulse, self.peak = pulse, peak

@@ -6,7 +6,7 @@ import numpy as np
 
 from feclink._base.errors import InputError
 from feclink.testbed._evaluate.delay import find_pattern
-from feclink.testbed._evaluate.gain import fitted_gain, snr_db
+from feclink.testbed._evaluate.gain import clear_mean, fitted_gain, gain_and_offset, snr_db
 from feclink.testbed._evaluate.pilots import find_pilots
 from feclink.testbed._evaluate.slips import Slip, find_slips, turns_of
 from feclink.testbed._evaluate.span import MIN_SYMBOLS, block_size, left_out, locate
@@ -22,6 +22,7 @@ class Aligned(NamedTuple):
     stream: np.ndarray  # as `received`, with the symbols that were left out
     positions: np.ndarray  # of `received` in `stream`
     slips: list[Slip]  # at positions in `stream`; they have been undone
+    offset: complex = 0  # in the units of rx; it has been removed
 
 
 def _pilot_note(sent: np.ndarray, received: np.ndarray, positions: np.ndarray, pilots: np.ndarray) -> str:
@@ -46,11 +47,18 @@ def _slip_note(pair: Aligned) -> str:
     )
 
 
+def offset_note(pair: Aligned) -> str:
+    left_in = snr_db(pair.sent, pair.received + pair.offset / pair.gain)
+    return f"a DC offset of {pair.offset:.3g} was removed; left in, the SNR is {left_in:.1f} dB"
+
+
 def align(patterns: list[np.ndarray], received: np.ndarray, symmetry: int) -> tuple[Aligned, list[str]]:
     """Match one received polarisation with whichever sent one it carries. Gives warnings too.
 
     The phase may slip by multiples of a turn divided by `symmetry`.
     """
+    rough_offset = clear_mean(received)  # it must be gone before slips are undone
+    received = received - rough_offset
     source, lag, swapped = find_pattern(patterns, received)
     pattern = patterns[source]
     received = received.conj() if swapped else received
@@ -77,8 +85,10 @@ def align(patterns: list[np.ndarray], received: np.ndarray, symmetry: int) -> tu
     first = int(positions[0])
     delay = first if first and first in edges else min(lag, lag - len(pattern), key=abs)
 
-    gain = fitted_gain(sent[positions], stream[positions])
-    stream = stream.astype(complex) / gain
+    gain, offset = gain_and_offset(sent[positions], stream[positions], is_certain=bool(rough_offset))
+    stream = (stream.astype(complex) - offset) / gain
+    offset += np.conj(rough_offset) if swapped else rough_offset
     stream = (stream if pattern.dtype.kind == "c" else stream.real).astype(pattern.dtype)
     pair = Aligned(sent[positions], stream[positions], delay, gain, swapped, source, stream, positions, slips)
+    pair = pair._replace(offset=complex(offset))
     return pair, [*notes, _slip_note(pair)] if slips else notes

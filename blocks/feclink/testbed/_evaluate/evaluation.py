@@ -13,12 +13,15 @@ from feclink._base.errors import InputError, require_range
 from feclink._formats.scratch import Spool
 from feclink._link import Link
 from feclink.runtime import BITS, LLRS, Block
-from feclink.testbed._evaluate.alignment import Aligned, align
+from feclink.testbed._evaluate.alignment import Aligned, align, offset_note
+from feclink.testbed._evaluate.centring import Centred
 from feclink.testbed._evaluate.delay import one_period
-from feclink.testbed._evaluate.gain import is_binary
+from feclink.testbed._evaluate.gain import noise_density, stated_noise
 from feclink.testbed._evaluate.grid import on_grid, symmetry_of
 from feclink.testbed._evaluate.impairments import describe_errors
 from feclink.testbed._evaluate.inputs import MAX_SYMBOLS, Signal, load
+from feclink.testbed._evaluate.raw.diagnosis import clipping
+from feclink.testbed._evaluate.raw.passband import at_baseband
 from feclink.testbed._evaluate.raw.receiver import recover
 from feclink.testbed._evaluate.sent_data import SentData
 from feclink.testbed._evaluate.shaping import entropy_bits, llrs_with_priors, shaped_priors
@@ -87,7 +90,7 @@ class _Replay(Block):
         return llrs * (1 - 2 * bits.view(np.int8))
 
 
-def _patterns(tx: np.ndarray, rx: np.ndarray, constellation: modem.Constellation) -> list[np.ndarray]:
+def _patterns(tx: np.ndarray, rx: np.ndarray, constellation: modem.Constellation) -> Centred:
     patterns = [one_period(on_grid(row, constellation, rx[0])) for row in tx]
     if len(patterns[0]) < MIN_SYMBOLS:
         raise InputError(
@@ -95,7 +98,7 @@ def _patterns(tx: np.ndarray, rx: np.ndarray, constellation: modem.Constellation
         )
     if not constellation.is_real and not rx.imag.any():
         raise InputError(f"rx is real, and {constellation.name} is not; name both I and Q, as FILE:I,Q")
-    return patterns
+    return Centred.of(patterns, constellation)
 
 
 def _slip_symmetry(constellation: modem.Constellation) -> int:
@@ -106,7 +109,8 @@ def _slip_symmetry(constellation: modem.Constellation) -> int:
 def _recovered(
     tx: np.ndarray, rx: np.ndarray, link: Link, warnings: list[str]
 ) -> tuple[list[Aligned], dict[str, Any]]:
-    patterns = _patterns(tx, rx, link.constellation)
+    centred = _patterns(tx, rx, link.constellation)
+    patterns = centred.patterns
     period = min(math.lcm(*map(len, patterns)), tx.shape[1])
     pattern = np.array([np.resize(each, period) for each in patterns])
     pairs, report, notes = recover(pattern, rx, link.pulse, _slip_symmetry(link.constellation))
@@ -117,13 +121,14 @@ def _recovered(
         warnings.append(f"rx has one polarisation, which was matched with column {pairs[0].source} of tx")
     if len(rx) > len(tx):
         warnings.append("tx has one polarisation, so both columns of rx were used to recover it")
-    return pairs, report
+    return [centred.restored(pair) for pair in pairs], centred.restated(report, pairs)
 
 
 def _aligned(
     tx: np.ndarray, rx: np.ndarray, constellation: modem.Constellation, warnings: list[str]
 ) -> list[Aligned]:
-    patterns, symmetry = _patterns(tx, rx, constellation), _slip_symmetry(constellation)
+    centred, symmetry = _patterns(tx, rx, constellation), _slip_symmetry(constellation)
+    patterns = centred.patterns
     pairs: list[Aligned] = []
     for row in rx:
         if len(distinct := one_period(row)) < len(row):
@@ -134,8 +139,11 @@ def _aligned(
             pair, notes = align(patterns, distinct, symmetry)
         except InputError as error:
             raise InputError(f"column {len(pairs)} of rx: {error}" if len(rx) > 1 else str(error)) from None
+        # A photodiode always gives an offset, but a coherent receiver should not.
+        if pair.offset and row.imag.any() and not centred.means[pair.source]:
+            notes.append(offset_note(pair))
         notes += describe_errors(pair)
-        pairs.append(pair)
+        pairs.append(centred.restored(pair))
         warnings += [f"column {len(pairs) - 1} of rx: {note}" for note in notes] if len(rx) > 1 else notes
     if len(pairs) == 2 and (pairs[0].source, pairs[0].delay) == (pairs[1].source, pairs[1].delay):
         warnings.append(
@@ -150,8 +158,7 @@ def _aligned(
 
 def _measure(pair: Aligned, link: Link) -> _Measured:
     constellation, sent, received = link.constellation, pair.sent, pair.received
-    error_power = np.mean(np.abs(received - sent) ** 2, dtype=float)
-    n0 = 2 * error_power if constellation.is_real else error_power
+    n0 = noise_density(sent, received - sent)
     esn0_db = -10 * math.log10(n0 + 1e-30)
     if esn0_db > _IMPLAUSIBLE_SNR_DB:
         raise InputError(
@@ -170,8 +177,8 @@ def _measure(pair: Aligned, link: Link) -> _Measured:
     used = exact if link.demapper == "exact" else demap(link.demapper)
     figures = {
         "symbols": len(sent),
-        "snr_db": 10 * math.log10(energy / (n0 if is_binary(sent) else error_power)),
-        "ser": float(np.mean(constellation.nearest(received) != sent)),
+        "snr_db": 10 * math.log10(energy / stated_noise(sent, received - sent)),
+        "ser": float(np.mean(constellation.nearest(received) != constellation.nearest(sent))),
         "tx_column": pair.source,
         "delay": pair.delay,
         "gain": abs(pair.gain),
@@ -223,12 +230,16 @@ def evaluate(
     with contextlib.ExitStack() as resources:
         spool = Spool(resources, MAX_SYMBOLS + 1)  # one more shows that the stream was cut
         received = load(rx, "rx", rx_format or format, spool, warnings, chosen)
+        baseband, carrier = at_baseband(received, link.sps)
+        warnings += clipping(received) if carrier else []
+        received = baseband
         symbols = sent_data.symbols(tx_format or format, received, chosen)
         sent = load(symbols, "tx", tx_format or format, spool, warnings, chosen)
     if sent.shape == received.shape and (sent == received).all():
         raise InputError("tx and rx hold the same symbols; pick each with FILE:NAME, or FILE:I_NAME,Q_NAME")
     if is_raw:
         pairs, receiver = _recovered(sent, received, link, warnings)
+        receiver["carrier"] = carrier + receiver["frequency_offset"] if carrier else None
     else:
         pairs, receiver = _aligned(sent, received, constellation, warnings), None
     sent_data.require_right_labels(pairs)

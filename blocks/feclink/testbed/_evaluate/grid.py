@@ -5,6 +5,7 @@ import numpy as np
 from feclink._base import names
 from feclink._base.errors import InputError
 from feclink.modem import Constellation
+from feclink.testbed._evaluate.gain import NEARLY_ZERO
 
 _GRID_TOLERANCE = 0.15  # of half the spacing: room for 8-bit files and rounded CSV
 _PADDING = 0.02  # of the largest amplitude
@@ -64,34 +65,56 @@ def _fit_grid(symbols: np.ndarray, constellation: Constellation) -> np.ndarray |
             stray = np.abs(values / gain - nearest) > 0.3 * unit
             if stray.mean() > 0.2 or not _uses_all_of(constellation, nearest[~stray]):
                 return None
-            return np.where(stray, 0, nearest)
+            return np.where(stray, 0, np.where(nearest == 0, NEARLY_ZERO, nearest))
     return None
+
+
+def _middle(values: np.ndarray) -> complex:
+    return complex(values.real.min() + values.real.max(), values.imag.min() + values.imag.max()) / 2
+
+
+def _fit_levels(symbols: np.ndarray, constellation: Constellation) -> np.ndarray | None:
+    """The same for symbols with an offset, such as the levels 0 to 3. Every one must be a point."""
+    points = constellation.points
+    if not (width := np.ptp(symbols.real)):
+        return None
+    scaled = (symbols - _middle(symbols)) * np.ptp(points.real) / width
+    for sign in 1, -1:
+        fitted = _fit_grid(sign * scaled + _middle(points), constellation)
+        if fitted is not None and fitted.all():
+            return fitted
+    return None
+
+
+def _fitted(sent: np.ndarray, constellation: Constellation) -> np.ndarray | None:
+    points = np.zeros(len(sent), np.float32 if constellation.is_real else np.complex64)
+    amplitudes = np.abs(constellation.points)
+    has_zero = amplitudes.min() <= _PADDING * amplitudes.max()  # then nothing can be told to be padding
+    filled = (np.abs(sent) > _PADDING * np.abs(sent).max()) | has_zero
+    fitted = _fit_grid(sent[filled], constellation)
+    if (fitted is None or not fitted.all()) and (levels := _fit_levels(sent, constellation)) is not None:
+        return levels.astype(points.dtype)
+    if fitted is None:
+        return None
+    points[filled] = fitted
+    return points
 
 
 def _modulation_of(symbols: np.ndarray) -> str | None:
     built_in = names.names_in(names.MODULATIONS)
-    return next((name for name in built_in if _fit_grid(symbols, Constellation(name)) is not None), None)
+    return next((name for name in built_in if _fitted(symbols, Constellation(name)) is not None), None)
 
 
 def on_grid(sent: np.ndarray, constellation: Constellation, received: np.ndarray) -> np.ndarray:
     """The sent symbols as exact points, with zeros where the file has padding, nulls or pilots."""
-    amplitudes = np.abs(constellation.points)
-    if amplitudes.min() <= _PADDING * amplitudes.max():
-        raise InputError(
-            f"{constellation.name} has a point at zero, which evaluate cannot tell from padding; "
-            "subtract the mean from the table, from tx and from rx"
-        )
-    filled = np.abs(sent) > _PADDING * np.abs(sent).max()
-    points = np.zeros(len(sent), np.float32 if constellation.is_real else np.complex64)
-    sent = sent[filled]
-    if (fitted := _fit_grid(sent, constellation)) is not None:
-        points[filled] = fitted
+    if (points := _fitted(sent, constellation)) is not None:
         return points
     if actual := _modulation_of(sent):
         may_lack_q = not constellation.is_real and not sent.imag.any()
         raise InputError(
             f"the sent symbols are {actual}, not {constellation.name}; give --modulation {actual}"
             + ", or name I and Q: FILE:I,Q" * may_lack_q
+            + ", or --tx-as bits" * bool(np.isin(sent, (0, 1)).all())
         )
     if _modulation_of(received):
         raise InputError(

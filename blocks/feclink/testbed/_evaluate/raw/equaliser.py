@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from feclink.testbed._evaluate.raw.phase import is_better
-from feclink.testbed._evaluate.raw.recording import Recording, phasors
+from feclink.testbed._evaluate.raw.recording import Burst, Recording, phasors
 from feclink.testbed._evaluate.raw.synchronise import Synchronised
 
 _FOLDS = 6
@@ -13,6 +13,9 @@ _REACHES = 0, 1, 2, 3, 5, 8, 12, 17, 24, 34, 48  # symbols on each side
 _WIDEST = 12, 24, 48  # each is tried only if the one before proved short
 _FITTED = 50_000  # symbols
 _CHUNK = 4096
+_DUTIES = {"nrz": 1.0, "rz": 0.5}  # of the rectangular pulses, whose band a root-raised-cosine filter cuts
+_TRIAL_REACH, _TRIAL_SYMBOLS = 8, 12_000  # for the choice of the filter
+_LOPSIDED = 0.2  # |E s^2| / E |s|^2, above which the points spread more along one axis
 # A mirror image made before the carrier offset turns with the signal; one made after it turns against it.
 _SIGNAL, _SENDER_IMAGE, _RECEIVER_IMAGE, _DC = range(4)
 _IMAGES = (_SENDER_IMAGE,), (_RECEIVER_IMAGE,), (_SENDER_IMAGE, _RECEIVER_IMAGE)
@@ -25,17 +28,24 @@ class Model(NamedTuple):
     rows: tuple[int, ...]  # the received polarisations that it draws on
 
 
+def _stream(recording: Recording, bursts: list[Burst], mirrored: bool) -> np.ndarray:
+    return np.hstack([recording.filtered(burst, _REACHES[-1], mirrored=mirrored) for burst in bursts])
+
+
 class Equaliser:
-    """`sent` is (outputs, symbols of all bursts), with zeros for symbols that do not count."""
+    """`sent` is (outputs, symbols of all bursts), with zeros for symbols that do not count.
+
+    Its points must have no mean, or a constant output would pass for part of the signal.
+    `matched_to` names the pulse whose filter goes before the taps: "rrc", "nrz" or "rz".
+    """
 
     def __init__(self, recording: Recording, sync: Synchronised, sent: np.ndarray, period: int) -> None:
         bursts, margin, per = sync.bursts, _REACHES[-1], recording.per_symbol
         self._sent, self._per, self._carriers = sent, per, sync.carriers.astype(np.complex64)
         self._is_real = sent.dtype.kind != "c"
-        self._streams = [
-            np.hstack([recording.filtered(burst, margin, mirrored=mirrored) for burst in bursts])
-            for mirrored in (False, True)
-        ]
+        self._has_q = not self._is_real or bool(recording.samples.imag.any())
+        self._kinds = tuple(range(4)) if self._has_q else (_SIGNAL, _DC)  # a real signal is its own image
+        self._is_lopsided = not self._is_real and abs(np.sum(sent**2)) > _LOPSIDED * np.sum(np.abs(sent) ** 2)
         numbers = np.repeat(np.arange(len(bursts)), [burst.count for burst in bursts])
         self._centres = per * (np.arange(len(numbers)) + margin * (1 + 2 * numbers))
         self._dc = np.concatenate([phasors(-each.frequency * (each.times - each.start)) for each in bursts])
@@ -44,6 +54,30 @@ class Equaliser:
         places = np.concatenate([(burst.first + np.arange(burst.count)) % period for burst in bursts])
         block = np.clip(len(np.unique(places)) // (2 * _FOLDS), 1, 1024)
         self._folds = places // block % _FOLDS
+        self.matched_to = self._best_pulse(recording, bursts) if recording.pulse else "rrc"
+        if self.matched_to in _DUTIES:
+            recording = recording.integrating(_DUTIES[self.matched_to])
+        self._streams = [_stream(recording, bursts, mirrored) for mirrored in (False, True)]
+
+    def _best_pulse(self, recording: Recording, bursts: list[Burst]) -> str:
+        """The one whose filter leaves a short equaliser the least held-out error, by more than luck."""
+        reach = min(_TRIAL_REACH, len(self._folds) // 100)
+        errors = {}
+        for name, duty in {"rrc": None, **_DUTIES}.items():
+            self._streams = [_stream(recording.integrating(duty) if duty else recording, bursts, False)]
+            self._gather(reach, self._plain, _TRIAL_SYMBOLS)
+            models = [self._gathered._replace(reach=each) for each in {0, min(2, reach), reach}]
+            errors[name] = min(self._fit(model, 0)[0] for model in models)
+        rival = min(_DUTIES, key=errors.__getitem__)
+        return rival if self._is_better(errors[rival], errors["rrc"]) else "rrc"
+
+    @property
+    def _plain(self) -> tuple[int, ...]:
+        """A real output is the sum of a signal and its conjugate."""
+        return (_SIGNAL, _SENDER_IMAGE) if self._is_real and self._has_q else (_SIGNAL,)
+
+    def _is_better(self, error: float, than: float) -> bool:
+        return is_better(error, than, self._count / (1 + self._is_real))
 
     def _terms(self, symbols: np.ndarray, model: Model) -> np.ndarray:
         """(terms, symbols). A symbol's whole window is turned by its own carrier, which it did not fit."""
@@ -63,25 +97,26 @@ class Equaliser:
 
     def _columns(self, model: Model) -> np.ndarray:
         """Where a model's terms are among those of the widest."""
-        lags, wanted = np.abs(np.arange(-self._widest * self._per, self._widest * self._per + 1)), []
+        widest = self._gathered.reach * self._per
+        lags, wanted = np.abs(np.arange(-widest, widest + 1)), []
         for row in range(len(self._carriers)):
-            for kind in range(4):
+            for kind in self._gathered.kinds:
                 near = np.ones(2, bool) if kind == _DC else lags <= model.reach * self._per
                 wanted.append(near & (row in model.rows and kind in model.kinds))
         return np.flatnonzero(np.concatenate(wanted))
 
-    def _gather(self, widest: int) -> None:
+    def _gather(self, widest: int, kinds: tuple[int, ...], most: int) -> None:
         """Each fold's sums of products, from which every smaller model's taps and errors follow."""
-        self._widest = widest
-        model = Model(widest, tuple(range(4)), tuple(range(len(self._carriers))))
+        self._gathered = model = Model(widest, kinds, tuple(range(len(self._carriers))))
         usable = np.flatnonzero(self._sent.all(axis=0) & (self.clearance >= widest))
-        usable = usable[:: max(1, -(-len(usable) // _FITTED))]
-        self._count, size = len(usable), len(self._columns(model)) + len(self._sent)
+        usable = usable[:: max(1, -(-len(usable) // most))]
+        self._count, size = len(usable), len(self._columns(model)) + 2 * len(self._sent)
         self._grams = np.zeros((_FOLDS, size, size), complex)
         for fold, gram in enumerate(self._grams):
             own = usable[self._folds[usable] == fold]
             for symbols in np.split(own, range(_CHUNK, len(own), _CHUNK)):
-                terms = np.vstack([self._terms(symbols, model), self._sent[:, symbols]])
+                sent = self._sent[:, symbols]
+                terms = np.vstack([self._terms(symbols, model), sent.conj(), sent])
                 gram += terms.conj() @ terms.T
 
     def _fit(self, model: Model, output: int) -> tuple[float, np.ndarray]:
@@ -94,31 +129,45 @@ class Equaliser:
         # Least squares shrinks the output by its noise. Where that is uneven, the folds' gains would differ.
         gains = (rest[:, -1:, :-1] @ taps).real / (rest[:, -1:, -1:].real + 1e-30)
         taps /= np.maximum(gains, 1e-9)
+        if self._is_lopsided and {_SENDER_IMAGE, _RECEIVER_IMAGE} & set(model.kinds):
+            taps = self._taps_with_even_axes(columns, rest[:, :-1, :-1] + ridge)
         misfit = np.concatenate([taps, -np.ones((_FOLDS, 1, 1))], axis=1)
         error = float(np.sum(misfit.conj() * (held @ misfit)).real)
         energy = held[:, -1, -1].sum().real + 1e-30
         return error / (1 + error / energy), taps[..., 0]
+
+    def _taps_with_even_axes(self, columns: np.ndarray, covariances: np.ndarray) -> np.ndarray:
+        """Least squares would shrink the weaker axis more. So z - s is held orthogonal to s and to s*.
+
+        With R the terms' covariance, C their products with (s, s*), and d those of s:
+        w = R^-1 C (C^H R^-1 C)^-1 d.
+        """
+        targets = [columns[-1], columns[-1] - len(self._sent)]
+        held = self._grams[:, columns[:, None], targets]
+        rest = held.sum(axis=0) - held
+        products, wanted = rest[:, :-1], rest[:, -1, :, None].conj()
+        directions = np.linalg.solve(covariances, products)
+        return directions @ np.linalg.pinv(products.conj().transpose(0, 2, 1) @ directions) @ wanted
 
     def _errors(self, models: list[Model], output: int) -> dict[Model, float]:
         """Of those models that the capture is long enough for."""
         return {
             model: self._fit(model, output)[0]
             for model in models
-            if model.reach <= self._widest and 3 * len(self._columns(model)) <= self._count
+            if model.reach <= self._gathered.reach and 3 * len(self._columns(model)) <= self._count
         }
 
     def _choose(self, output: int, row: int) -> dict[str, Model | None]:
         """The best model after each stage. A stage that gains no more than luck would keeps the last."""
-        plain = (_SIGNAL, _SENDER_IMAGE) if self._is_real else (_SIGNAL,)
-        everyone = tuple(range(len(self._carriers)))
+        plain, everyone = self._plain, tuple(range(len(self._carriers)))
         stages: dict[str, list[tuple[tuple[int, ...], tuple[int, ...]]]] = {"equaliser": [(plain, (row,))]}
         if len(everyone) > 1:
             stages["polarisation"] = [(plain, everyone)]
-        stages["iq"] = [
-            (kinds, everyone) for kinds in sorted({tuple(sorted({*plain, *k})) for k in _IQ_KINDS})
-        ]
-        best, chosen = None, dict[str, Model | None]()
-        least = self._fit(Model(0, plain, (row,)), output)[0]
+        richer = {tuple(sorted({*plain, *more})) for more in _IQ_KINDS if set(more) <= set(self._kinds)}
+        stages["iq"] = [(kinds, everyone) for kinds in sorted(richer)]
+        one_tap, chosen = Model(0, plain, (row,)), dict[str, Model | None]()
+        best = None if self.matched_to == "rrc" else one_tap  # the stages before have only that filter
+        least = self._fit(one_tap, output)[0]
         for stage, families in stages.items():
             trials = {0, 2, 8, best.reach if best else 0}
             errors = self._errors([Model(reach, *each) for each in families for reach in trials], output)
@@ -126,7 +175,7 @@ class Equaliser:
                 others = [leader._replace(reach=reach) for reach in _REACHES if reach not in trials]
                 errors |= self._errors(others, output)
             rival = min(errors, key=errors.__getitem__, default=None)
-            if rival and is_better(errors[rival], least, self._count / (1 + self._is_real)):
+            if rival and self._is_better(errors[rival], least):
                 best, least = rival, errors[rival]
             chosen[stage] = best
         return chosen
@@ -134,7 +183,7 @@ class Equaliser:
     def choose(self, rows: list[int]) -> list[dict[str, Model | None]]:
         """For each output, which mostly comes from that received row. None stands for no equaliser."""
         for widest in _WIDEST:
-            self._gather(min(widest, len(self._folds) // 25))
+            self._gather(min(widest, len(self._folds) // 25), self._kinds, _FITTED)
             chosen = [self._choose(output, row) for output, row in enumerate(rows)]
             if all(not own["iq"] or own["iq"].reach < widest for own in chosen):
                 break

@@ -9,7 +9,7 @@ import numpy as np
 from feclink._base.errors import InputError
 from feclink.modem import Pulse
 from feclink.testbed._evaluate.alignment import Aligned
-from feclink.testbed._evaluate.gain import fitted_gain, is_binary, snr_db
+from feclink.testbed._evaluate.gain import fitted_gain, snr_db, stated_noise
 from feclink.testbed._evaluate.raw import diagnosis
 from feclink.testbed._evaluate.raw.bursts import find_bursts
 from feclink.testbed._evaluate.raw.equaliser import Equaliser
@@ -66,15 +66,14 @@ def _scaled(sent: np.ndarray, received: np.ndarray) -> np.ndarray:
 
 def _noise(sent: np.ndarray, received: np.ndarray) -> float:
     """Relative to the signal, as the evaluation states it."""
-    errors = np.sum(np.abs(_scaled(sent, received) - sent) ** 2, dtype=float)
-    return float((1 + is_binary(sent)) * errors / np.sum(np.abs(sent) ** 2, dtype=float))
+    return stated_noise(sent, _scaled(sent, received) - sent) / float(np.mean(np.abs(sent) ** 2, dtype=float))
 
 
 def _early_stages(raw: Recording, recording: Recording, sync: Synchronised) -> dict[str, np.ndarray]:
     """The symbols before the equaliser, as (polarisations, symbols), with one more correction each time."""
     nominal = [_nominal(burst, raw.sps) for burst in sync.bursts]
     stages = {
-        "before": [raw.symbols(replace(burst, frequency=0)) for burst in nominal],
+        "before": [recording.symbols(replace(burst, frequency=0)) for burst in nominal],
         "frequency": [recording.symbols(burst) for burst in nominal],
     }
     if raw.pulse:
@@ -163,9 +162,10 @@ def recover(pattern: np.ndarray, samples: np.ndarray, pulse: Pulse | None, symme
         delay = min(delay, delay + pattern.shape[1], key=abs)
         gain = scale * sync.carriers[row, 0] * fitted_gain(ours, stages["phase"][kept])
         theirs, places = _scaled(ours, theirs), np.arange(len(kept))
-        pairs.append(Aligned(ours, theirs, delay, gain, swapped, source, theirs, places, sync.slips[row]))
+        pair = Aligned(ours, theirs, delay, gain, swapped, source, theirs, places, sync.slips[row])
+        pairs.append(pair._replace(offset=scale * complex(np.mean(samples[row] - centred[row]))))
     weights = [len(pair.sent) for pair in pairs]
     pooled = {name: float(np.average([own[name] for own in noises], weights=weights)) for name in noises[0]}
-    report = _report(sync, raw.sps, pooled, taps)
+    report = _report(sync, raw.sps, pooled, taps) | {"filter": equaliser.matched_to}
     dropouts = diagnosis.dropouts(sync.bursts, pattern)
     return Recovered(pairs, report, clipped + dropouts + _warnings(recording, sync, report))

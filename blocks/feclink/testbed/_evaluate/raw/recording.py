@@ -1,11 +1,16 @@
 """A capture's samples, and their matched filter's output at the times of a burst's symbols."""
 
+import copy
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import sici
 
 from feclink.modem import Polyphase, Pulse
+
+_PHASES_PER_SYMBOL = 1024
+_RINGING = 24  # samples to each side, over which a rectangle's band-limited edges die away
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,27 @@ def phasors(turns: np.ndarray) -> np.ndarray:
     return np.cos(angles) + 1j * np.sin(angles)
 
 
+def _root_raised_cosine(pulse: Pulse) -> Polyphase:
+    """Its band ends at half the sample rate, since beyond that lie only images of the signal."""
+    pulse = replace(pulse, rolloff=min(pulse.rolloff, pulse.sps - 1))
+    phases = math.ceil(_PHASES_PER_SYMBOL / pulse.sps)
+    return Polyphase(lambda lags: pulse.response(lags / pulse.sps), pulse.span * pulse.sps, phases)
+
+
+def _rectangle(sps: float, duty: float) -> Polyphase:
+    """The integral over `duty` symbols of the waveform that the samples stand for."""
+    half = duty * sps / 2
+    reach = half + _RINGING
+
+    def response(lags: np.ndarray) -> np.ndarray:
+        # A rectangle convolved with sinc(t) is (Si(pi (t + half)) - Si(pi (t - half))) / pi.
+        band_limited = (sici(np.pi * (lags + half))[0] - sici(np.pi * (lags - half))[0]) / np.pi
+        taper = np.cos(np.pi / 2 * np.clip((np.abs(lags) - half) / _RINGING, 0, 1)) ** 2
+        return band_limited * taper / (duty * math.sqrt(sps))
+
+    return Polyphase(response, reach, math.ceil(_PHASES_PER_SYMBOL / sps))
+
+
 class Recording:
     """`samples` has a row for each polarisation. Without a pulse, each sample is a symbol."""
 
@@ -42,11 +68,13 @@ class Recording:
         self.sps, self.per_symbol = (pulse.sps, 2) if pulse else (1.0, 1)
         self.length = samples.shape[1]
         if pulse:
-            self._filter = Polyphase(
-                lambda lags: pulse.response(lags / pulse.sps),
-                pulse.span * pulse.sps,
-                math.ceil(1024 / pulse.sps),
-            )
+            self._filter = _root_raised_cosine(pulse)
+
+    def integrating(self, duty: float) -> "Recording":
+        """The same samples, through the filter that matches rectangular pulses of `duty` symbols."""
+        other = copy.copy(self)
+        other._filter = _rectangle(self.sps, duty)
+        return other
 
     def filtered(self, burst: Burst, margin: int = 0, *, mirrored: bool = False) -> np.ndarray:
         """`per_symbol` values for each symbol, and for `margin` more on each side, at zero frequency."""
