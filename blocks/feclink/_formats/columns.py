@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from feclink._base.errors import InputError
+from feclink._formats.units import Unit
 
 _MAX_CHANNELS = 8
 
@@ -26,6 +27,7 @@ class Column(NamedTuple):
     zero: float = 0  # what `read` subtracts from unsigned numbers
     is_logical: bool = False
     is_in_cell: bool = False
+    unit: Unit | None = None  # if the file states it; `read` does not apply it
 
     @property
     def name(self) -> str:

@@ -13,6 +13,7 @@ import numpy as np
 
 from feclink._base.errors import InputError
 from feclink._base.files import decode_text
+from feclink._formats.units import Unit, unit_in, unit_of
 
 _SAMPLE_LINES = 200
 _TITLE_ROWS = 8  # fewer rows of numbers than this may yet turn out to be part of the title
@@ -29,7 +30,7 @@ _IQ_NAME = re.compile(r"(?:.*[\W_])?(?:i|q|re|im|real|imag)\W*", re.IGNORECASE)
 _MISSING = ("#n/a", "n/a", "na", "null", "none", "#num!", "#div/0!", "#value!")
 
 
-def _number(field: str) -> complex | float | None:
+def number_in(field: str) -> complex | float | None:
     try:
         return float(field)
     except ValueError:
@@ -59,7 +60,7 @@ def _split(lines: Iterable[str], delimiter: str) -> Iterable[list[str]]:
 
 
 def _pattern(fields: list[str]) -> tuple[bool, ...]:
-    return tuple(_number(field) is not None for field in fields)
+    return tuple(number_in(field) is not None for field in fields)
 
 
 def _is_one_column_with_decimal_commas(lines: list[str]) -> bool:
@@ -84,15 +85,30 @@ def _dialect(lines: list[str]) -> tuple[str, tuple[bool, ...]]:
         pattern = collections.Counter(map(_pattern, rows)).most_common(1)[0][0] if rows else ()
         ends_in_comma = delimiter == " " and any(field.endswith(",") for row in rows for field in row)
         patterns[delimiter] = () if ends_in_comma else pattern
-        is_one_complex = pattern == (True,) and all(isinstance(_number(line), complex) for line in sample)
+        is_one_complex = pattern == (True,) and all(isinstance(number_in(line), complex) for line in sample)
         if is_one_complex or (len(pattern) > 1 and sum(patterns[delimiter]) > (delimiter == " ")):
             return delimiter, pattern
     return max(((delimiter, patterns[delimiter]) for delimiter in ",; "), key=lambda pair: sum(pair[1]))
 
 
+def _is_unit(field: str) -> bool:
+    is_channels_letter = field in ("A", "W")
+    return bool(re.fullmatch(r"[(\[].*[)\]]|", field) or (unit_of(field) and not is_channels_letter))
+
+
+def _units(title: list[list[str]], names: list[str]) -> list[Unit | None]:
+    """From each column's name, or else from a row of units. Its first field may be a label."""
+    units = [unit_in(name) for name in names]
+    for row in reversed(title):
+        fields = [field.strip(" #%") for field in row[: len(names)]]
+        if len(fields) == len(names) and all(map(_is_unit, fields[1:] or fields)):
+            units = [unit or unit_of(field) for unit, field in zip(units, fields, strict=True)]
+    return units
+
+
 def _is_units(row: list[str]) -> bool:
     repeats = len(set(row[1:])) < len(row[1:])
-    return repeats or all(re.fullmatch(r"[(\[].*[)\]]|m?v|volts?|s|", field, re.I) for field in row)
+    return repeats or all(map(_is_unit, row))
 
 
 def _names(title: list[list[str]], width: int, delimiter: str) -> list[str]:
@@ -205,9 +221,9 @@ def _read_rows(
     for number, fields in awkward_lines():
         rows_so_far = _TITLE_ROWS if pieces else len(rows)
         is_comment = bool(fields) and fields[0].lstrip().startswith(("#", "%"))
-        if not fields or (rows_so_far and is_comment and _number(fields[0]) is None):
+        if not fields or (rows_so_far and is_comment and number_in(fields[0]) is None):
             continue
-        values = [_number(field) for field in fields[:width]]
+        values = [number_in(field) for field in fields[:width]]
         kinds = [value is not None for value in values]
         if len(kinds) == width and all(found >= wanted for found, wanted in zip(kinds, pattern, strict=True)):
             if any(_pattern(fields[width:])):
@@ -236,8 +252,8 @@ def _read_rows(
     return title, [np.concatenate(column) for column in zip(*pieces, strict=True)]
 
 
-def read_columns(path: Path) -> list[tuple[str, np.ndarray]]:
-    """Each numeric column with its name, empty where the file has none; then those with no numbers."""
+def read_table(path: Path) -> tuple[list[list[str]], list[tuple[str, Unit | None, np.ndarray]]]:
+    """The title's rows, and each column with its name and unit. Those with no numbers come last."""
     lines = decode_text(path.read_bytes()).rstrip("\x1a").splitlines()
     delimiter, pattern = _dialect(lines)
     if not any(pattern):
@@ -246,9 +262,10 @@ def read_columns(path: Path) -> list[tuple[str, np.ndarray]]:
     if not title and len(values[0]) > 1 and _starts_with_column_numbers(path, lines, delimiter):
         values = [column[1:] for column in values]
     if len(values[0]) <= 4 and len(pattern) > 16:  # a vector saved as a row
-        return [("", row if row.imag.any() else row.real) for row in np.array(values).T]
+        return title, [("", None, row if row.imag.any() else row.real) for row in np.array(values).T]
     names = _names(title, len(pattern), delimiter)
+    units = _units(title, names)
     numeric = [index for index, is_number in enumerate(pattern) if is_number]
-    columns = [(names[index], column) for index, column in zip(numeric, values, strict=True)]
-    empty = [(name, np.empty(0)) for index, name in enumerate(names) if name and index not in numeric]
-    return columns + empty
+    columns = [(names[index], units[index], column) for index, column in zip(numeric, values, strict=True)]
+    empty = [(name, None, np.empty(0)) for index, name in enumerate(names) if name and index not in numeric]
+    return title, columns + empty

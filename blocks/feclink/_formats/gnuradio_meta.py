@@ -16,7 +16,7 @@ import numpy as np
 from feclink._base.errors import InputError
 from feclink._base.files import require_file
 from feclink._formats.columns import Column, interleaved_columns
-from feclink._formats.names import start_of
+from feclink._formats.contents import start_of
 
 _HEADER_BYTES = 149  # of the fixed part; the user's own dictionary follows it
 _ENTRY_STARTS = b"\x09\x07\x02", b"\x07\x07\x02"  # a dictionary or a list, of a pair, of a symbol

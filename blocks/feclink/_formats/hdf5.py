@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from feclink._formats.columns import Column
-from feclink._formats.names import optional_module
-from feclink._formats.variables import struct_array, variable_columns
+from feclink._formats.contents import start_of
+from feclink._formats.libraries import optional_module
+from feclink._formats.variables import is_setting, struct_array, variable_columns
 
 # In a v7.3 file these hold indices, sizes or handles where other variables hold their values.
 _NO_VALUES = ("MATLAB_sparse", "MATLAB_empty", "MATLAB_object_decode")
@@ -26,7 +27,8 @@ class _View:
         return self._values[where].astype(self.dtype)
 
 
-def is_hdf5(start: bytes) -> bool:
+def is_hdf5(path: Path) -> bool:
+    start = start_of(path)
     return b"\x89HDF\r\n\x1a\n" in (start[:8], start[512:520])
 
 
@@ -48,6 +50,11 @@ def _octave_variable(node: Any) -> Any:
     return _contents(value)
 
 
+def _settings(node: Any) -> dict[str, Any]:
+    """The attributes in which an instrument says what its numbers mean."""
+    return {name: node.attrs[name] for name in node.attrs if is_setting(name)}
+
+
 def _group(node: Any) -> Any:
     members = {name: member for name, member in node.items() if member is not None and name[0] != "#"}
     contents = {name: _contents(member) for name, member in members.items() if not name.startswith("__")}
@@ -55,7 +62,7 @@ def _group(node: Any) -> Any:
     is_struct_array = node.attrs.get("MATLAB_class") == b"struct" and all(
         _is_references(member) and "MATLAB_class" not in member.attrs for member in members.values()
     )
-    return struct_array(contents) if is_struct_array else contents
+    return struct_array(contents) if is_struct_array else _settings(node) | contents
 
 
 def _contents(node: Any) -> Any:
@@ -66,7 +73,7 @@ def _contents(node: Any) -> Any:
         is_octaves = "OCTAVE_NEW_FORMAT" in node.attrs and "value" in node
         return _octave_variable(node) if is_octaves else _group(node)
     if not getattr(node, "shape", None):
-        return None
+        return node if getattr(node, "shape", None) == () and node.dtype.kind in "fiu" else None
     if _is_references(node):
         return [_contents(node.file[target]) if target else None for target in node[()].ravel()]
     if matlab_class == b"logical":

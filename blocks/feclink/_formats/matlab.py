@@ -9,10 +9,15 @@ import numpy as np
 
 from feclink._base.errors import InputError
 from feclink._formats.columns import Column
+from feclink._formats.contents import VARIABLE, chunks_of, start_of
 from feclink._formats.hdf5 import hdf5_columns, is_hdf5
-from feclink._formats.names import start_of
+from feclink._formats.libraries import optional_module
 from feclink._formats.octave import is_octave_text, octave_columns
 from feclink._formats.variables import variable_columns
+
+_MAT73_HEADER = (
+    b"MATLAB 7.3 MAT-file, written by feclink, HDF5 schema 1.00 .".ljust(116) + bytes(8) + b"\0\2IM"
+)
 
 
 def _contents(value: Any, whole_as_double: bool) -> Any:
@@ -21,7 +26,9 @@ def _contents(value: Any, whole_as_double: bool) -> Any:
         return {name: _contents(value[name], whole_as_double) for name in fields}
     if isinstance(value, list):
         return [_contents(element, whole_as_double) for element in value]
-    if not isinstance(value, np.ndarray):  # a text, a number or a sparse matrix
+    if isinstance(value, int | float):
+        return value
+    if not isinstance(value, np.ndarray):  # a text or a sparse matrix
         return None
     if value.dtype.kind == "O":
         return _contents(list(value.ravel("F")), whole_as_double)
@@ -47,11 +54,32 @@ def _columns_by_class(path: Path) -> list[Column]:
 
 
 def matlab_columns(path: Path, resources: contextlib.ExitStack) -> Iterable[Column]:
-    start = start_of(path)
-    if is_hdf5(start):
+    if is_hdf5(path):
         return hdf5_columns(path, resources)
-    if is_octave_text(start):
+    if is_octave_text(path):
         return octave_columns(path, resources)
-    if start.startswith(b"Octave-1-"):
+    if start_of(path).startswith(b"Octave-1-"):
         raise InputError(f"{path} is in Octave's own binary format; save it with -v7, -hdf5 or -text")
     return _columns_by_class(path)
+
+
+def write_mat73(raw: Path, target: Path) -> None:
+    record = np.dtype([("real", "<f4"), ("imag", "<f4")])
+    with optional_module("h5py").File(target, "w", userblock_size=512) as file:
+        dataset = file.create_dataset(VARIABLE, (1, raw.stat().st_size // 8), record)
+        dataset.attrs["MATLAB_class"] = np.bytes_("single")
+        written = 0
+        for chunk in chunks_of(raw):
+            dataset[0, written : written + len(chunk)] = chunk.view(record)
+            written += len(chunk)
+    with target.open("r+b") as file:
+        file.write(_MAT73_HEADER)
+
+
+def write_mat(raw: Path, target: Path) -> None:
+    from scipy.io import savemat
+
+    if raw.stat().st_size >= 2**31:  # more than a v5 variable can hold
+        return write_mat73(raw, target)
+    with target.open("wb") as file:
+        savemat(file, {VARIABLE: np.fromfile(raw, np.complex64)}, oned_as="column")

@@ -12,6 +12,7 @@ import numpy as np
 from feclink._base.errors import InputError
 from feclink._base.files import decode_text
 from feclink._formats.columns import Column
+from feclink._formats.contents import start_of
 from feclink._formats.variables import struct_array, variable_columns
 
 _HEADING = re.compile(r"[#%] name: (.*)\n[#%] type: (?:global )?(.*)\n")
@@ -28,9 +29,9 @@ class _Entry(NamedTuple):
     values: str
 
 
-def is_octave_text(start: bytes) -> bool:
+def is_octave_text(path: Path) -> bool:
     heading = r"[#%] name: \w+\s*\n[#%] type: [a-z_ \d]*(matrix|scalar|string|cell|struct|range|bool|handle)"
-    return bool(re.match(rf"(?:[#%].*\n|\r?\n)*?{heading}", decode_text(start)))
+    return bool(re.match(rf"(?:[#%].*\n|\r?\n)*?{heading}", decode_text(start_of(path))))
 
 
 def _entry(name: str, kind: str, body: str) -> _Entry:
@@ -68,6 +69,8 @@ def _value(entry: _Entry, following: Iterator[_Entry], path: Path) -> Any:
 
     if matrix := _MATRIX.fullmatch(entry.kind):
         return _matrix(entry, matrix[1], path)
+    if entry.kind in ("scalar", "float scalar"):
+        return _matrix(entry, None, path)
     if entry.kind == "cell":
         return [element for _, element in members(math.prod(entry.shape))]
     if entry.kind in ("struct", "scalar struct", "class", "function handle"):

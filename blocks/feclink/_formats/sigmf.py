@@ -16,7 +16,7 @@ import numpy as np
 from feclink._base.errors import InputError, require_range
 from feclink._base.files import read_json, require_file
 from feclink._formats.columns import Column, interleaved_columns
-from feclink._formats.names import optional_module
+from feclink._formats.libraries import optional_module
 from feclink._formats.recorded_waveform import RecordedWaveform
 from feclink._formats.scratch import naming, scratch_folder
 

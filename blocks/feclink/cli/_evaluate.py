@@ -58,7 +58,8 @@ def evaluate(
     from feclink.meters import error_rate
 
     link, names = settings.links_for(decoders)
-    waveform = waveform.completed_by(testbed.recorded_waveform(rx, rx_format or file_format))
+    recorded = testbed.recorded_waveform(rx, rx_format or file_format, waveform.needs_rate)
+    waveform = waveform.completed_by(recorded)
     link = waveform.added_to(link)
     if plot:
         require_figure_path(plot, force)

@@ -38,7 +38,7 @@ def rx(
     from feclink.runtime import FrameLimit, is_endpoint
 
     if wire == "feclink" and not is_endpoint(source):
-        waveform = waveform.completed_by(testbed.recorded_waveform(source, file_format))
+        waveform = waveform.completed_by(testbed.recorded_waveform(source, file_format, waveform.needs_rate))
     chosen = waveform.added_to(settings.link(decoder, snr))
     frames = running.frames and running.frames + chosen.tail_frames
     limit: list[Block] = [] if frames is None else [FrameLimit(frames)]

@@ -31,6 +31,15 @@ def _per_second(text: str | None, flag: str) -> float | None:
     return rate
 
 
+def _stated_sps(sample_rate: float, symbol_rate: float) -> float:
+    if not 1 <= (sps := sample_rate / symbol_rate) <= 256:
+        raise InputError(
+            f"the file's sample rate of {sample_rate:g} Hz is {sps:.3g} samples per symbol; check "
+            "--symbol-rate, or give --sample-rate if the file's times are not in seconds"
+        )
+    return sps
+
+
 @dataclass
 class WaveformOptions:
     sps: Annotated[
@@ -70,13 +79,18 @@ class WaveformOptions:
             raise InputError(f"--{given}-rate alone does not say the pulse; add --{missing}-rate or --sps")
         return None if sps == 1 else sps
 
+    @property
+    def needs_rate(self) -> bool:
+        """Whether only the recording can say its sample rate."""
+        return bool(self.symbol_rate) and not (self.sps or self.sample_rate)
+
     def completed_by(self, recorded: "RecordedWaveform") -> "WaveformOptions":
         """What a recording says of itself fills in what the user has left out."""
         samples, symbols = self.rates()
         sps = self.sps
         if sps is None and not (samples and symbols):
             if symbols and recorded.sample_rate:
-                sps = recorded.sample_rate / symbols
+                sps = _stated_sps(recorded.sample_rate, symbols)
             elif samples and recorded.sample_rate and recorded.sps:
                 sps = recorded.sps * samples / recorded.sample_rate
             else:

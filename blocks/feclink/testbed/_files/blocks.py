@@ -9,7 +9,8 @@ import numpy as np
 
 from feclink._base.errors import InputError, require_range
 from feclink._base.files import is_stream, require_no_terminal, require_writable, scratch_for
-from feclink._formats.names import format_of, format_to_read, optional_module
+from feclink._formats.libraries import optional_module
+from feclink._formats.names import format_to_read, format_to_write
 from feclink._formats.readers import reading
 from feclink._formats.recorded_waveform import RecordedWaveform
 from feclink._formats.sample_types import is_raw
@@ -33,8 +34,13 @@ def read_capture(spec: str | Path, *, format: str | None = None) -> np.ndarray:
         capture.close()
 
 
-def recorded_waveform(spec: str | Path, format: str | None = None) -> RecordedWaveform:
-    """What FILE or FILE:NAME says of its rates and pulse. A pipe cannot be asked before it is read."""
+def recorded_waveform(
+    spec: str | Path, format: str | None = None, needs_rate: bool = True
+) -> RecordedWaveform:
+    """What FILE or FILE:NAME says of its rates and pulse. A pipe cannot be asked before it is read.
+
+    A sample rate outside SigMF's metadata may take reading the whole file, so it waits for `needs_rate`.
+    """
     file, colon, name = str(spec).rpartition(":")
     if not colon or Path(spec).exists():
         file, name = str(spec), ""
@@ -42,7 +48,7 @@ def recorded_waveform(spec: str | Path, format: str | None = None) -> RecordedWa
     is_read_as_raw = is_raw(format) and path.suffix.lower() == ".sigmf-data"
     is_named_so = is_archive_name(path) or path.suffix.lower() in (".sigmf-meta", ".sigmf-data")
     if is_stream(path) or is_read_as_raw or not (is_named_so or format == "sigmf"):
-        return RecordedWaveform(stated_sample_rate(spec, format))
+        return RecordedWaveform(stated_sample_rate(spec, format) if needs_rate else None)
     with reading(path):
         return sigmf_waveform(path, name)
 
@@ -118,7 +124,7 @@ class CaptureSink(Block):
         if sample_rate is not None:
             require_range("the sample rate", sample_rate, 1e-9, 1e15)
         self.path, self._overwrite, self._sample_rate = Path(path), overwrite, sample_rate
-        self.format = format_of(self.path, format)
+        self.format = format_to_write(self.path, format)
         self.full_scale = writers.full_scale(self.format)
         if self.format in _LIBRARIES:
             optional_module(_LIBRARIES[self.format])

@@ -1,34 +1,21 @@
 """Each capture format, written from a finished file of raw complex64 samples."""
 
 import io
-import shutil
 import tarfile
-import zipfile
-from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import IO
 
 import numpy as np
 
 from feclink._base.files import STANDARD, is_stream, put_in_place, replacing
-from feclink._formats.names import optional_module
+from feclink._formats.contents import chunks_of
+from feclink._formats.libraries import optional_module
+from feclink._formats.names import format_named
 from feclink._formats.recorded_waveform import RecordedWaveform
 from feclink._formats.sample_types import is_raw, sample_type
 from feclink._version import __version__
 
 FULL_SCALE = 2.0  # the amplitude at which integer formats clip; unit-energy QAM stays below 1.2
-VARIABLE = "samples"
-_CHUNK = 1 << 20
 _SIGMF_PAIR = ".sigmf-data", ".sigmf-meta"
-_MAT73_HEADER = (
-    b"MATLAB 7.3 MAT-file, written by feclink, HDF5 schema 1.00 .".ljust(116) + bytes(8) + b"\0\2IM"
-)
-
-
-def _chunks(raw: Path) -> Iterator[np.ndarray]:
-    with raw.open("rb") as file:
-        while len(chunk := np.fromfile(file, np.complex64, _CHUNK)):
-            yield chunk
 
 
 def full_scale(name: str) -> float:
@@ -52,58 +39,11 @@ def _integers(raw: Path, target: Path, dtype: np.dtype) -> int:
     """Gives the number of values that clipped."""
     total = 0
     with target.open("wb") as file:
-        for chunk in _chunks(raw):
+        for chunk in chunks_of(raw):
             values, clipped = raw_values(chunk, dtype)
             values.tofile(file)
             total += clipped
     return total
-
-
-def _npy_stream(raw: Path, file: IO[bytes]) -> None:
-    header = {"descr": "<c8", "fortran_order": False, "shape": (raw.stat().st_size // 8,)}
-    np.lib.format.write_array_header_1_0(file, header)
-    with raw.open("rb") as source:
-        shutil.copyfileobj(source, file)
-
-
-def _npy(raw: Path, target: Path) -> None:
-    with target.open("wb") as file:
-        _npy_stream(raw, file)
-
-
-def _npz(raw: Path, target: Path) -> None:
-    with (
-        zipfile.ZipFile(target, "w") as archive,
-        archive.open(f"{VARIABLE}.npy", "w", force_zip64=True) as file,
-    ):
-        _npy_stream(raw, file)
-
-
-def _csv(raw: Path, target: Path) -> None:
-    with target.open("w") as file:
-        file.write("I,Q\n")
-        for chunk in _chunks(raw):
-            np.savetxt(file, chunk.view(np.float32).reshape(-1, 2), "%.9g", ",")
-
-
-def _mat73(raw: Path, target: Path) -> None:
-    record = np.dtype([("real", "<f4"), ("imag", "<f4")])
-    with optional_module("h5py").File(target, "w", userblock_size=512) as file:
-        dataset = file.create_dataset(VARIABLE, (1, raw.stat().st_size // 8), record)
-        dataset.attrs["MATLAB_class"] = np.bytes_("single")
-        for index, chunk in enumerate(_chunks(raw)):
-            dataset[0, index * _CHUNK : index * _CHUNK + len(chunk)] = chunk.view(record)
-    with target.open("r+b") as file:
-        file.write(_MAT73_HEADER)
-
-
-def _mat(raw: Path, target: Path) -> None:
-    from scipy.io import savemat
-
-    if raw.stat().st_size >= 2**31:  # more than a v5 variable can hold
-        return _mat73(raw, target)
-    with target.open("wb") as file:
-        savemat(file, {VARIABLE: np.fromfile(raw, np.complex64)}, oned_as="column")
 
 
 def paths_of(path: Path, name: str) -> list[Path]:
@@ -140,15 +80,6 @@ def _sigmf(raw: Path, path: Path, description: str, waveform: RecordedWaveform) 
                 archive.addfile(member, io.BytesIO(metadata))
 
 
-_WRITERS: dict[str, Callable[[Path, Path], None]] = {
-    "npy": _npy,
-    "npz": _npz,
-    "csv": _csv,
-    "mat": _mat,
-    "mat73": _mat73,
-}
-
-
 def convert(raw: Path, path: Path, name: str, description: str, waveform: RecordedWaveform) -> int:
     """Turn `raw` into `path`, and give the number of values that clipped. `raw` stays if this fails."""
     clipped = 0
@@ -158,9 +89,9 @@ def convert(raw: Path, path: Path, name: str, description: str, waveform: Record
         put_in_place(raw, path)
     else:
         with replacing(path) as partial:
-            if is_raw(name):
-                clipped = _integers(raw, partial, sample_type(name).part)
+            if write := format_named(name).write:
+                write(raw, partial)
             else:
-                _WRITERS[name](raw, partial)
+                clipped = _integers(raw, partial, sample_type(name).part)
     raw.unlink(missing_ok=True)
     return clipped
