@@ -6,6 +6,7 @@ import subprocess
 import numpy as np
 import pytest
 from feclink import Link
+from scipy import signal
 from support import (
     FECLINK,
     ROOT,
@@ -91,6 +92,32 @@ def test_an_endless_pipe_is_decoded_as_it_comes_and_ends_with_its_reader():
             tx.kill()
     found = json.loads(received.stdout)
     assert found["frames"] >= 29 and (found["frames_lost"], found["bit_errors"]) == (1, 0)
+
+
+def over_the_air(sent, tx_rate, rx_rate, frequency, ppm):
+    """sc8 -> cu8. The receiver's one crystal is fast, so it takes more samples and tunes too high."""
+    samples = np.pad(sent.astype(float).view(complex), (12_345, 0))
+    samples = signal.resample(samples, round(len(samples) * rx_rate / tx_rate * (1 + ppm * 1e-6)))
+    samples *= np.exp(-2j * np.pi * frequency * ppm * 1e-6 / rx_rate * np.arange(len(samples)))
+    noise = 0.2 * samples.std() * np.random.default_rng(1).standard_normal(2 * len(samples))
+    stored = 0.5 * ((samples + 0.03 * samples.conj()).view(float) + noise) + 127.5 + 2
+    return stored.round().astype(np.uint8)
+
+
+@pytest.mark.slow
+def test_the_manuals_commands_work_with_cheap_crystals(tmp_path):
+    lines = (ROOT / "docs" / "radios.md").read_text().split("```")[1].splitlines()[1:]
+    (tx, hackrf), (rtl_sdr, rx) = ([part.split() for part in line.split("|")] for line in lines)
+    tx_rate, rx_rate = (float(tool[tool.index("-s") + 1]) for tool in (hackrf, rtl_sdr))
+    (frequency,) = {float(tool[tool.index("-f") + 1]) for tool in (hackrf, rtl_sdr)}
+    command = [*FECLINK, *tx[1:], "--frames", "3", "--processes", "1"]
+    sent = np.frombuffer(subprocess.run(command, capture_output=True, check=True).stdout, np.int8)
+    for ppm in 40, -100, 170:
+        over_the_air(sent, tx_rate, rx_rate, frequency, ppm).tofile(tmp_path / "air")
+        with open(tmp_path / "air", "rb") as air:
+            found = json.loads(feclink(*rx[1:], "--json", *ONE, stdin=air).stdout)
+        assert whole(found) == (3, 0, 0) and found["clock_offset_ppm"] == pytest.approx(ppm, abs=4)
+        assert found["frequency_offset"] == pytest.approx(-frequency * ppm * 1e-6 / 500e3, rel=1e-3)
 
 
 @needs_gnuradio

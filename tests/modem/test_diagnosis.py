@@ -8,7 +8,7 @@ import pytest
 from feclink import Flowgraph, Link, modem, testbed
 from feclink.modem._waveform.framing import Layout
 from feclink.modem._waveform.header import Header
-from support import assert_clear_error, feclink
+from support import ROOT, assert_clear_error, feclink
 
 LINK = Link(code=(63, 45))
 FRAME = Layout(LINK.symbols.size).length
@@ -100,6 +100,18 @@ def test_clipping_is_measured_though_frames_come(sps, tmp_path):
     assert report.frames_found >= 29 and report.diagnosis is None
     truth = (np.abs(values) >= 0.27).reshape(-1, 2).any(axis=1).mean()
     assert report.clipped_share == pytest.approx(truth, rel=0.15)
+
+
+def test_the_diagnosis_and_the_manual_state_the_same_limits(tmp_path):
+    manual = (ROOT / "docs" / "radios.md").read_text()
+    ((shaped, bare),) = re.findall(r"within ([\d.]+%) of the symbol rate,\*\* or ([\d.]+%)", manual)
+    too_far = report_on(waveform(4) * turning(len(waveform(4)), -0.25 / 4), 4, tmp_path).diagnosis
+    assert f"25% of its symbol rate, and the receiver follows {shaped};" in too_far
+    too_far = report_on(waveform(None) * turning(len(waveform(None)), 0.06), None, tmp_path).diagnosis
+    assert f"within {bare} of" in too_far
+    for limit, sps in (shaped, 4), (bare, None):
+        at_the_limit = waveform(sps) * turning(len(waveform(sps)), float(limit[:-1]) / 100 / (sps or 1))
+        assert report_on(at_the_limit, sps, tmp_path).frames_found == 30
 
 
 def test_clean_symbols_at_their_extremes_are_not_clipped(tmp_path):

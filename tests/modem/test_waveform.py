@@ -3,6 +3,9 @@
 import numpy as np
 import pytest
 from feclink import SAMPLES, SYMBOLS, Block, Flowgraph, InputError, Link, channels, meters, modem
+from feclink.modem._waveform import acquisition
+from feclink.modem._waveform.finder import preamble_scores
+from feclink.modem._waveform.framing import Layout, head_signs
 from scipy import signal, stats
 from support import counts
 
@@ -194,6 +197,84 @@ def test_a_shaped_link_has_the_ideal_ones_raw_ber_on_any_placement(settings):
     assert counts(link.run(frames, first_frame=1000, processes=2)) == counts(report)
     ideal = link.constellation.uncoded_ber(link.esn0_db)
     assert report.pre_fec_ber == pytest.approx(ideal, rel=0.1 if "code" in settings else 0.03)
+
+
+def on_carrier(samples, cycles_per_sample):
+    """One frequency, or one for each sample."""
+    return samples * np.exp(2j * np.pi * np.cumsum(np.broadcast_to(cycles_per_sample, samples.shape)))
+
+
+@pytest.mark.parametrize(
+    "sps, rolloff, offset, ppm",
+    [
+        (2, 0.35, 0.15, 400),
+        (2, 1, -0.15, 100),
+        (2.5, 0.02, -0.15, -400),
+        (4, 0.02, 0.02, 0),
+        (37.3, 0.1, 0.055, 50),
+    ],
+)
+def test_a_carrier_offset_costs_nothing(sps, rolloff, offset, ppm):
+    link = Link(code=(127, 113), sps=sps, rolloff=rolloff)
+    payload, samples = sent(Link(code=(127, 113), sps=sps * (1 + ppm * 1e-6), rolloff=rolloff), 4)
+    samples = noisy(np.pad(samples, (777, 0)), 13)
+    centred, _ = received(link, samples)
+    got, found = received(link, on_carrier(samples, offset / sps))
+    assert len(got) == 4 and found["clock_offset_ppm"] == pytest.approx(ppm, abs=5)
+    assert snr_db(got, payload) == pytest.approx(snr_db(centred, payload), abs=0.05)
+    assert snr_db(got, payload) > 13 - 0.15
+
+
+def test_dc_and_the_image_are_removed_beside_a_carrier_with_i_and_q_swapped():
+    link = Link(sps=4)
+    payload, samples = sent(link, 3)
+    samples = on_carrier(noisy(samples, 25), 0.15 / 4)
+    got, _ = received(link, (samples + 0.05 * samples.conj() + 3 - 2j).conj())
+    assert len(got) == 3 and snr_db(got, payload) > 25 - 0.15
+
+
+def test_a_weak_signal_is_found_again_on_any_carrier_however_the_stream_is_cut():
+    link = Link(code=(31, 16), modulation="bpsk", sps=2, rolloff=0.1)
+    offsets = np.linspace(-0.15, 0.15, 14)[np.arange(14) * 5 % 14]
+    _, samples = sent(link, 28)
+    frame = 2 * Layout(link.symbols.size).length
+    # In the middle of every other frame, samples are lost and the radio is retuned.
+    stretches = np.split(noisy(samples, 2), frame * np.arange(1, 27, 2) + frame // 2)
+    samples = np.concatenate([on_carrier(s[:-20], f / 2) for s, f in zip(stretches, offsets, strict=True)])
+    got, found = received(link, samples)
+    assert sorted(got) == [*range(0, 28, 2), 27] and found["lock_losses"] == 13
+    again, _ = received(link, samples, piece=1001)
+    assert all((again[number] == got[number]).all() for number in got)
+
+
+def test_a_drifting_carrier_is_followed():
+    link = Link(code=(31, 16), sps=2)
+    payload, samples = sent(link, 150)
+    samples = on_carrier(noisy(samples, 13), np.linspace(0.1, 0.15, len(samples)) / 2)
+    got, found = received(link, samples)
+    assert (len(got), found["lock_losses"]) == (150, 0) and snr_db(got, payload) > 12.5
+
+
+def test_the_search_agrees_with_the_plain_score_on_each_carrier():
+    halves = noisy(np.pad(head_signs()[:64].repeat(2), 37), 5)
+
+    def mixed_down(carrier):
+        return on_carrier(halves, -carrier / 2)
+
+    scores = acquisition.scores_on_carriers(mixed_down, len(halves) - 126)
+    for carrier, row in zip(acquisition.CARRIERS, scores, strict=True):
+        for phase in 0, 1:
+            assert row[phase::2] == pytest.approx(preamble_scores(mixed_down(carrier)[phase::2]), abs=1e-5)
+
+
+def test_a_link_off_centre_reports_its_carrier_and_counts_alike_on_any_placement():
+    impairments = channels.Impairments(frequency_offset=-0.15, clock_offset=100, delay=99)
+    link = Link(ebn0_db=7.55, sps=3, channel=[impairments])
+    report = link.run(6)
+    assert (report.frames, report.frames_lost) == (6, 0)
+    assert report.frequency_offset == pytest.approx(-0.15, abs=1e-4)
+    assert report.pre_fec_ber == pytest.approx(link.constellation.uncoded_ber(link.esn0_db), rel=0.06)
+    assert counts(link.run(6, processes=2)) == counts(report)
 
 
 def test_settings_that_cannot_be_are_refused():

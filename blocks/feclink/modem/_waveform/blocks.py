@@ -210,5 +210,6 @@ class CarrierRecovery(Block):
 
     def process(self, frames: np.ndarray) -> np.ndarray:
         tags = self.batch.tags
-        symbols, tags["noise_variance"], tags["frequency_offset"] = self._estimator.recover(frames)
+        recovered = self._estimator.recover(frames, tags.pop("carrier", None))
+        symbols, tags["noise_variance"], tags["frequency_offset"] = recovered
         return symbols

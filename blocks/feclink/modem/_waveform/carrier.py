@@ -120,12 +120,12 @@ class CarrierEstimator:
         deviations[:, ::2] -= 1
         return gains, np.einsum("ij,ij->i", deviations, deviations) / deviations.shape[1]
 
-    def _track(self, frames: np.ndarray, passes: int) -> tuple[np.ndarray, np.ndarray]:
+    def _track(
+        self, frames: np.ndarray, carriers: np.ndarray | None, passes: int
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Each frame's turn per symbol, and the factor that brings each block to unit gain and zero phase."""
-        turn, ones = (
-            turn_per_symbol(frames[:, :HEAD]),
-            np.ones((len(frames), len(self._times)), np.complex128),
-        )
+        turn = turn_per_symbol(frames[:, :HEAD]) if carriers is None else math.tau * carriers
+        ones = np.ones((len(frames), len(self._times)), np.complex128)
         sums = self._known_sums(frames, self._rotation(turn, ones))
         residual = self._residual_turn(sums)
         turn, sums = turn + residual, self._turned_back(sums, residual)
@@ -153,10 +153,10 @@ class CarrierEstimator:
         gains = np.vecdot(signal, own) / (np.vecdot(signal, signal) + 1e-30)
         errors[:, payload] = own - gains[:, None] * signal
 
-    def errors(self, frames: np.ndarray) -> np.ndarray:
+    def errors(self, frames: np.ndarray, carriers: np.ndarray | None = None) -> np.ndarray:
         """What was sent, or seems to have been, less `frames`, in their own gain and phase."""
         frames = for_kernel(frames, np.complex64)
-        turn, factors = self._track(frames, 1)
+        turn, factors = self._track(frames, carriers, 1)
         corrected = self._rotated(frames, self._rotation(turn, factors))
         sent = self._constellation.nearest(corrected).astype(np.complex64, copy=False)
         sent[:, self._known] = self._template[self._known]
@@ -165,10 +165,10 @@ class CarrierEstimator:
             self._remove_gain_and_mean(sent, corrected)
         return self._rotated(sent, self._rotation(-turn, 1 / np.where(factors == 0, 1, factors)))
 
-    def recover(self, frames: np.ndarray) -> Recovered:
-        """`frames` come from the Finder."""
+    def recover(self, frames: np.ndarray, carriers: np.ndarray | None = None) -> Recovered:
+        """`frames` come from the Finder. `carriers`, in cycles per symbol, are their heads' if known."""
         frames = for_kernel(frames, np.complex64)
-        turn, factors = self._track(frames, _DECISION_PASSES)
+        turn, factors = self._track(frames, carriers, _DECISION_PASSES)
         rotation = self._rotation(turn, factors)
         gains, variances = self._gain_and_noise(frames, rotation)
         symbols = with_slack((len(frames), self._layout.payload_symbols), np.complex64)

@@ -5,21 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from feclink.modem._waveform import measures
-from feclink.modem._waveform.finder import MATCH, preamble_scores, read_headers
+from feclink.modem._waveform.acquisition import LARGEST_CARRIER_OFFSET
+from feclink.modem._waveform.finder import LARGEST_BARE_OFFSET, MATCH, preamble_scores, read_headers
 from feclink.modem._waveform.framing import HEAD
 from feclink.modem._waveform.pulse_finder import LARGEST_CLOCK_OFFSET
 
 FEWEST_SAMPLES = 2048
-_LARGEST_OFFSET = 1 / 32  # of the symbol rate, which the finders can follow
 _NARROWEST_BAND = 0.013
 _OTHER_FORMAT = "the sample format is probably wrong"
 _NOT_WHOLE = (
     "headers were found, but their frames did not end where they should: either samples are being lost "
     f"(look for overruns), or the rate is off by more than {1e6 * LARGEST_CLOCK_OFFSET:.0f} ppm"
-)
-_NO_HEADER = (
-    "but no header was found; check that it is feclink's waveform, strong enough, in the right sample "
-    "format, and tuned to within 3% of the symbol rate"
 )
 
 
@@ -31,6 +27,14 @@ class Search(NamedTuple):
     is_real: bool  # the modulation
     samples: int
     headers: int
+
+
+def _no_header(search: Search) -> str:
+    limit = LARGEST_CARRIER_OFFSET if search.sps else LARGEST_BARE_OFFSET
+    return (
+        "but no header was found; check that it is feclink's waveform, strong enough, in the right sample "
+        f"format, and tuned to within {100 * limit:g}% of the symbol rate"
+    )
 
 
 def _fills_its_range(values: np.ndarray) -> bool:
@@ -80,23 +84,24 @@ def _wrong_rate(sps: float, expected: float | None) -> str | None:
 
 
 def _off_centre(band: measures.Band, sps: float) -> str | None:
-    if abs(band.centre) * sps < _LARGEST_OFFSET:
+    if abs(band.centre) * sps < LARGEST_CARRIER_OFFSET:
         return None
     return (
         f"the signal is centred at {band.centre:+.3f} of the sample rate, or {abs(band.centre) * sps:.0%} of "
-        "its symbol rate, and the receiver follows 3%; retune by that much"
+        f"its symbol rate, and the receiver follows {LARGEST_CARRIER_OFFSET:.0%}; retune by that much"
     )
 
 
 def _of_pulses(band: measures.Band, sps: float, search: Search) -> str:
-    if faults := list(filter(None, [_wrong_rate(sps, search.sps), _off_centre(band, sps)])):
+    off_centre = None if search.headers else _off_centre(band, sps)
+    if faults := list(filter(None, [_wrong_rate(sps, search.sps), off_centre])):
         return ". Also, ".join(faults)
     if search.headers:
         return (
             "headers were found and the rate is right, but no frame ended where it should, "
             "so samples are being lost; look for overruns, or lower the sample rate"
         )
-    return f"the signal has the expected {search.sps:g} samples per symbol, {_NO_HEADER}"
+    return f"the signal has the expected {search.sps:g} samples per symbol, {_no_header(search)}"
 
 
 def _of_no_pulses(signal: np.ndarray, band: measures.Band | None, search: Search) -> str:
@@ -115,7 +120,7 @@ def _of_no_pulses(signal: np.ndarray, band: measures.Band | None, search: Search
             "waveform, and give the exact figure as --sps"
         )
     hint = "; if it has one sample per symbol, leave out --sps" if search.sps else ""
-    return f"a signal fills the whole band, {_NO_HEADER}{hint}"
+    return f"a signal fills the whole band, {_no_header(search)}{hint}"
 
 
 def _of_signal(samples: np.ndarray, search: Search) -> str:

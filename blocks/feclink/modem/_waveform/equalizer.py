@@ -20,6 +20,18 @@ _SYMBOLS_PER_LAG = 128  # a short frame gets a short filter, which cannot learn 
 _MOST_DECIDED_STEPS = 8
 
 
+class Known(NamedTuple):
+    """Of each frame, before it is equalised."""
+
+    heads: np.ndarray
+    tails: np.ndarray
+    carriers: np.ndarray | None  # in cycles per symbol, if they were measured
+
+    def of(self, chosen: list[int]) -> "Known":
+        carriers = None if self.carriers is None else self.carriers[chosen]
+        return Known(self.heads[chosen], self.tails[chosen], carriers)
+
+
 class Equalized(NamedTuple):
     frames: np.ndarray  # as the Finder gives them
     taps: np.ndarray  # (frames, taps), in the order of the samples, without the conjugate ones
@@ -52,21 +64,22 @@ class FrameEqualizer:
         frames[:, self._layout.tail :] *= tails
         return frames
 
-    def _errors(self, outputs: np.ndarray, heads: np.ndarray, tails: np.ndarray) -> np.ndarray:
-        errors = self._carrier.errors(self.times(outputs, heads, tails.conj()))
+    def _errors(self, outputs: np.ndarray, known: Known) -> np.ndarray:
+        heads, tails, carriers = known
+        errors = self._carrier.errors(self.times(outputs, heads, tails.conj()), carriers)
         errors[:, :HEAD] *= heads
         errors[:, self._layout.tail :] *= tails
         edge = self._shape.lags // 2  # the margins may be silence
         errors[:, :edge] = errors[:, -edge:] = 0
         return errors
 
-    def _lost_means(self, outputs: np.ndarray, heads: np.ndarray, tails: np.ndarray) -> np.ndarray:
+    def _lost_means(self, outputs: np.ndarray, known: Known) -> np.ndarray:
         """The payload's own mean went with the DC. Decisions hide that, but the known symbols tell it."""
         rough = -outputs[:, :HEAD].mean(axis=1, keepdims=True)
-        errors = self._errors(outputs + rough, heads, tails)
+        errors = self._errors(outputs + rough, known)
         return rough + errors[:, self._shape.known].mean(axis=1, keepdims=True)
 
-    def equalize(self, samples: np.ndarray, heads: np.ndarray, tails: np.ndarray) -> Equalized:
+    def equalize(self, samples: np.ndarray, known: Known) -> Equalized:
         samples = samples - samples.mean(axis=1, keepdims=True)
         for row in samples:  # squares of any gain must fit a float32
             row *= np.float32(1 / max(np.abs(row[: 4 * HEAD]).max(), 1e-30))
@@ -79,10 +92,10 @@ class FrameEqualizer:
             """The frame's mean was not all DC, so what is left of that goes too."""
             offsets[chosen] = 0
             if self._carrier.is_off_centre:
-                means = self._lost_means(outputs[chosen], heads[chosen], tails[chosen])
+                means = self._lost_means(outputs[chosen], known.of(chosen))
                 outputs[chosen] += means
                 offsets[chosen] = means[:, 0]
-            found = self._errors(outputs[chosen], heads[chosen], tails[chosen])
+            found = self._errors(outputs[chosen], known.of(chosen))
             for index, own in zip(chosen, found, strict=True):
                 offset = own.mean()
                 offsets[index] += offset
@@ -114,7 +127,7 @@ class FrameEqualizer:
             for index in worse:
                 filters[index].step_back()
             refilter(worse)
-        return Equalized(self.times(outputs, heads, tails.conj()), self._linear_taps(filters))
+        return Equalized(self.times(outputs, known.heads, known.tails.conj()), self._linear_taps(filters))
 
     def _linear_taps(self, filters: list[FrameFilter]) -> np.ndarray:
         taps = np.array([each.taps for each in filters])

@@ -21,6 +21,7 @@ from feclink.runtime import Port
 
 # Both scores are S / (S + N) on a match, and pass 0.3 by chance less than once in 1e7.
 MATCH = 0.3
+LARGEST_BARE_OFFSET = 0.025  # of the carrier, at one sample per symbol. Beyond it, weak signals lose frames
 _SEARCH_SAMPLES = 4096
 _PIECES = PREAMBLE // WORD
 

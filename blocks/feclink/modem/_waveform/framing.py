@@ -28,7 +28,8 @@ def head_signs() -> np.ndarray:
 
 def head_symbols(digits: np.ndarray) -> np.ndarray:
     """(frames, 22) hexadecimal digits -> (frames, HEAD). Each digit is one of 16 orthogonal words."""
-    words = np.pad(digits, ((0, 0), (PREAMBLE // WORD, 0)))
+    words = np.zeros((len(digits), HEAD // WORD), np.intp)  # the preamble is word 0, which is all ones
+    words[:, PREAMBLE // WORD :] = digits
     return _WALSH[words].reshape(len(digits), HEAD) * head_signs()
 
 

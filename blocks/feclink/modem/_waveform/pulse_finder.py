@@ -9,10 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feclink.modem._waveform.finder import MATCH, derotated, preamble_scores, read_headers, turn_per_symbol
-from feclink.modem._waveform.framing import HEAD, POSTAMBLE, PREAMBLE, Layout, head_symbols
+from feclink.modem._waveform.acquisition import CARRIERS, scores_on_carriers
+from feclink.modem._waveform.finder import MATCH, derotated, read_headers, turn_per_symbol
+from feclink.modem._waveform.framing import HEAD, POSTAMBLE, PREAMBLE, WORD, Layout, head_symbols
 from feclink.modem._waveform.header import Header
 from feclink.modem._waveform.pulse import Pulse
+from feclink.modem._waveform.tuning import mix
 from feclink.runtime import Port
 
 MARGIN = 8  # symbols before and after a frame, for the equaliser's taps
@@ -20,6 +22,7 @@ LARGEST_CLOCK_OFFSET = 500e-6
 _SEARCH_SYMBOLS = 4096
 _PROFILE = 3  # symbols on each side of a correlation's peak, which hold the nearest echoes
 _EARLY_LATE_SLOPE = 2.4  # late minus early, for each symbol of timing error, over the peak
+_HEAD_MATCH = MATCH / 2  # hours of noise pass the preamble and the CRC now and then, but not this too
 _SLIP = 0.25  # symbols by which a postamble may be off its expected place, noise aside
 
 
@@ -28,6 +31,7 @@ class Found(NamedTuple):
     window: np.ndarray  # the samples of the frame and of its margins
     start: float  # where in the window its first symbol peaks
     step: float  # samples per symbol, as measured
+    carrier: float  # of the window, in cycles per symbol
 
 
 def window_length(layout: Layout, pulse: Pulse) -> int:
@@ -57,12 +61,30 @@ def _timing_error(correlations: np.ndarray, peak: int) -> float:
     return min(max(error, -0.5), 0.5)
 
 
+def _agreement(unmodulated: np.ndarray) -> float:
+    """As the preamble's score, over a whole head."""
+    wide = unmodulated.astype(np.complex128)
+    words = wide.reshape(-1, WORD).mean(axis=1)
+    return float(abs(np.mean(words[1:] * words[:-1].conj())) / (np.mean(np.abs(wide) ** 2) + 1e-300))
+
+
+class _Tuning(NamedTuple):
+    """What is taken off the samples before the matched filter."""
+
+    carrier: float  # cycles per symbol
+    dc: complex
+
+
 class _Head(NamedTuple):
     header: Header
     time: float  # of its middle
-    turn: float  # radians for each symbol
-    dc: complex
+    tuning: _Tuning
+    turn: float  # radians for each symbol, which that tuning left
     profile: np.ndarray  # the channel's power at lags around that time
+
+    @property
+    def carrier(self) -> float:
+        return self.tuning.carrier + self.turn / math.tau
 
 
 class PulseFinder:
@@ -79,6 +101,7 @@ class PulseFinder:
         self._time = -float(self._lead)  # of the next head if `_at_head`, else of the search
         self._at_head = False
         self._step: float | None = None  # of the last frame
+        self._carrier = 0.0  # of the last head
         self.samples = self.frames = self.losses = self.headers = 0
         self.locked = False
 
@@ -111,44 +134,63 @@ class PulseFinder:
         spent = min(max(math.floor(self._time) - self._lead - self._origin, 0), len(self._held))
         self._held, self._origin = self._held[spent:], self._origin + spent
 
-    def _filtered(self, time: float, step: float, count: int) -> np.ndarray:
-        return self._pulse._matched.at(self._held, time, step, count, origin=self._origin)
+    def _samples_under(self, time: float, step: float, count: int) -> tuple[int, np.ndarray]:
+        """Those that the filter needs for `count` outputs, and the time of the first."""
+        reach = self._pulse._matched.reach
+        first, last = math.floor(time) - reach + 1, math.floor(time + (count - 1) * step) + reach
+        return first, self._held[first - self._origin : last + 1 - self._origin]
+
+    def _dc(self, time: float, symbols: int) -> complex:
+        samples = self._samples_under(time, self._pulse.sps, symbols)[1]
+        return complex(samples.sum()) / len(samples)
+
+    def _filtered(self, time: float, step: float, count: int, tuning: _Tuning) -> np.ndarray:
+        first, samples = self._samples_under(time, step, count)
+        centred = mix(samples, -tuning.carrier / self._pulse.sps, np.empty_like(samples), tuning.dc)
+        return self._pulse._matched.at(centred, time, step, count, origin=first)
 
     def _search(self, symbols: int) -> None:
-        """Go to the first valid header among the next `symbols`, or past them."""
-        half = self._pulse.sps / 2
-        halves = self._filtered(self._time, half, 2 * (symbols + PREAMBLE - 1))
-        halves -= halves.mean()
-        scores = np.empty(2 * symbols)
-        scores[::2], scores[1::2] = preamble_scores(halves[::2]), preamble_scores(halves[1::2])
+        """Go to the first valid header among the next `symbols`, and to its carrier, or past them."""
+        half, spanned = self._pulse.sps / 2, symbols + PREAMBLE - 1
+        dc = self._dc(self._time, spanned)
+        grid = scores_on_carriers(
+            lambda carrier: self._filtered(self._time, half, 2 * spanned, _Tuning(carrier, dc)), 2 * symbols
+        )
+        scores = grid.max(axis=0)
         for lag in np.flatnonzero(scores > MATCH).tolist():
-            is_peak = scores[lag] >= scores[max(lag - 2 * _PROFILE, 0) : lag + 2 * _PROFILE].max()
-            if is_peak and self._read_head(self._time + lag * half, self._pulse.sps):
-                self._time, self._at_head = self._time + lag * half, True
+            if scores[lag] < scores[max(lag - 2 * _PROFILE, 0) : lag + 2 * _PROFILE].max():
+                continue
+            time, carrier = self._time + lag * half, float(CARRIERS[grid[:, lag].argmax()])
+            if head := self._read_head(time, self._pulse.sps, carrier):
+                self._time, self._carrier, self._at_head = time, head.carrier, True
                 return
         self._time += 2 * symbols * half
 
-    def _around(self, time: float, step: float, symbols: int, reach: int) -> np.ndarray:
+    def _around(self, time: float, step: float, symbols: int, reach: int, tuning: _Tuning) -> np.ndarray:
         """Half symbols, from `reach` symbols before `time` to as many after the last one."""
-        return self._filtered(time - reach * step, step / 2, 2 * (symbols + 2 * reach))
+        return self._filtered(time - reach * step, step / 2, 2 * (symbols + 2 * reach), tuning)
 
-    def _read_head(self, time: float, step: float) -> _Head | None:
-        halves = self._around(time, step, HEAD, _PROFILE)
-        dc = halves.mean()
-        symbols = halves[None, 2 * _PROFILE : 2 * (_PROFILE + HEAD) : 2] - dc
+    def _read_head(self, time: float, step: float, carrier: float) -> _Head | None:
+        tuning = _Tuning(carrier, self._dc(time, HEAD))
+        halves = self._around(time, step, HEAD, _PROFILE, tuning)
+        symbols = halves[None, 2 * _PROFILE : 2 * (_PROFILE + HEAD) : 2]
         (header,), digits = read_headers(symbols)
         if header is None:
             return None
         known = head_symbols(digits)
-        turn = turn_per_symbol(symbols * known)
+        unmodulated = symbols * known
+        if not self.locked and _agreement(unmodulated[0]) < _HEAD_MATCH:
+            return None
+        turn = turn_per_symbol(unmodulated)
         known = derotated(known, -turn)[0]
-        correlations = _correlations(halves - dc, known)
+        correlations = _correlations(halves, known)
         error = _timing_error(correlations, 2 * _PROFILE)
         if abs(error) > 0.05:  # the detector is exact only near zero
-            correlations = _correlations(self._around(time + error * step, step, HEAD, _PROFILE) - dc, known)
+            halves = self._around(time + error * step, step, HEAD, _PROFILE, tuning)
+            correlations = _correlations(halves, known)
             error += _timing_error(correlations, 2 * _PROFILE)
         middle = time + (error + (HEAD - 1) / 2) * step
-        return _Head(header, middle, float(turn[0]), dc, np.abs(correlations[:-1]) ** 2)
+        return _Head(header, middle, tuning, float(turn[0]), np.abs(correlations[:-1]) ** 2)
 
     def _read_tail(self, head: _Head, step: float) -> tuple[float, float, bool]:
         """The time of the postamble's middle, how well it matches, and whether I and Q are swapped."""
@@ -157,7 +199,7 @@ class PulseFinder:
         sps, distance = self._pulse.sps, self._layout.tail - (HEAD - 1) / 2
         drift = math.ceil(distance * LARGEST_CLOCK_OFFSET)
         time = head.time + distance * sps
-        halves = self._around(time, sps, POSTAMBLE, drift + _PROFILE) - head.dc
+        halves = self._around(time, sps, POSTAMBLE, drift + _PROFILE, head.tuning)
         # Matching the whole profile, not its peak, keeps head and tail on the same one of two echoes.
         fits = [
             np.correlate(np.abs(_correlations(halves, form)[:-1]) ** 2, head.profile)
@@ -167,7 +209,7 @@ class PulseFinder:
         known = swapped if is_swapped else upright
         time += (int(fits[is_swapped].argmax()) / 2 - drift) * sps
         for _ in range(2):
-            halves = self._around(time, step, POSTAMBLE, 1) - head.dc
+            halves = self._around(time, step, POSTAMBLE, 1, head.tuning)
             correlations = _correlations(halves, known)
             time += _timing_error(correlations, 2) * step
         symbols = halves[2 : 2 + 2 * POSTAMBLE : 2]
@@ -177,7 +219,7 @@ class PulseFinder:
     def _take(self) -> Found | None:
         """The frame at `_time`. That moves past it, or to where the search should go on."""
         sps, expected = self._pulse.sps, self._step
-        if not (head := self._read_head(self._time, expected or sps)):
+        if not (head := self._read_head(self._time, expected or sps, self._carrier)):
             self._time += sps / 2
             return None
         head.header.require_fit(self._payload)
@@ -193,7 +235,10 @@ class PulseFinder:
         start, first = head.time - (HEAD - 1) / 2 * step, math.floor(self._time) - self._lead
         window = self._held[first - self._origin :][: self._length]
         self._time, self._step = start + self._layout.length * step, step
-        return Found(head.header, window.conj() if is_swapped else window, start - first, step)
+        self._carrier = head.carrier  # so a crystal may drift as it warms up
+        if is_swapped:
+            return Found(head.header, window.conj(), start - first, step, -head.carrier)
+        return Found(head.header, window, start - first, step, head.carrier)
 
     def _has_slipped(self, symbols: float, match: float) -> bool:
         """A few lost samples would pass for a clock offset, were it not for the frame before."""

@@ -8,13 +8,15 @@ import numpy as np
 
 from feclink._base.errors import InputError
 from feclink.modem._constellation import constellation_in
+from feclink.modem._waveform.acquisition import scores_on_carriers
 from feclink.modem._waveform.blocks import FrameFinder, LockReport, Run
 from feclink.modem._waveform.diagnosis import Search
-from feclink.modem._waveform.equalizer import FrameEqualizer
-from feclink.modem._waveform.framing import Layout, head_symbols
+from feclink.modem._waveform.equalizer import FrameEqualizer, Known
+from feclink.modem._waveform.framing import PREAMBLE, Layout, head_symbols
 from feclink.modem._waveform.header import Header
 from feclink.modem._waveform.pulse import Pulse
 from feclink.modem._waveform.pulse_finder import MARGIN, Found, PulseFinder, window_length
+from feclink.modem._waveform.tuning import filter_around, mix
 from feclink.runtime import SYMBOLS, Batch, Block, Port
 
 _PER_SYMBOL = 2  # the equaliser's taps are half a symbol apart
@@ -30,8 +32,8 @@ class TimingReport(LockReport):
 class TimingRecovery(FrameFinder):
     """A FrameFinder for the samples of a PulseShaper. It gives each frame's samples as they came.
 
-    It tags them with `first_symbol_at` and `samples_per_symbol`, measured on the frame's head and postamble,
-    for clock offsets up to 500 ppm.
+    It tags them with `first_symbol_at`, `samples_per_symbol` and `carrier`, measured on the frame's head and
+    postamble, for clock offsets up to 500 ppm.
     """
 
     is_trusted = joins_meters = True
@@ -53,12 +55,17 @@ class TimingRecovery(FrameFinder):
         self._latest = Batch()
         return PulseFinder(payload, self.pulse)
 
+    def compile_kernels(self) -> None:
+        tone = mix(np.ones(2 * PREAMBLE, np.complex64), 0.0, np.empty(2 * PREAMBLE, np.complex64))
+        scores_on_carriers(lambda carrier: tone, 2)
+
     def _run_of(self, found: list[Found]) -> Run:
         steps = np.array([each.step for each in found])
         for offset in (steps / self.pulse.sps - 1).tolist():
             self._offset_sum += offset - _SMOOTHING * self._offset_sum
             self._offset_weight += 1 - _SMOOTHING * self._offset_weight
         tags = {"first_symbol_at": np.array([each.start for each in found]), "samples_per_symbol": steps}
+        tags["carrier"] = np.array([each.carrier for each in found])
         return found[0].header, np.stack([each.window for each in found]), tags
 
     def _runs(self, frames: Iterator[Found]) -> Iterator[Run]:
@@ -99,7 +106,8 @@ class TimingRecovery(FrameFinder):
 class MatchedFilter(Block):
     """A TimingRecovery's frames -> two samples for each symbol, the first on its peak.
 
-    A frame keeps 8 symbols of its neighbours on each side, for the Equalizer.
+    The filter is tuned to the frame's `carrier`, and leaves the signal on it. A frame keeps 8 symbols of its
+    neighbours on each side, for the Equalizer.
     """
 
     takes = gives = SYMBOLS
@@ -116,12 +124,14 @@ class MatchedFilter(Block):
 
     def compile_kernels(self) -> None:
         self._pulse.match(np.ones(1), 0)
+        mix(np.ones(1, np.complex64), 0.0, np.empty(1, np.complex64))
 
     def process(self, windows: np.ndarray) -> np.ndarray:
         starts, steps = self.batch.tags.pop("first_symbol_at"), self.batch.tags.pop("samples_per_symbol")
         filtered = np.empty((len(windows), self._length), np.complex64)
-        for window, start, step, row in zip(windows, starts, steps, filtered, strict=True):
-            self._pulse._matched.at(window, start - MARGIN * step, step / _PER_SYMBOL, self._length, out=row)
+        carriers = self.batch.tags.get("carrier", np.zeros(len(windows)))
+        for window, start, step, carrier, row in zip(windows, starts, steps, carriers, filtered, strict=True):
+            filter_around(self._pulse, window, carrier, start - MARGIN * step, step / _PER_SYMBOL, row)
         return filtered
 
 
@@ -162,5 +172,6 @@ class Equalizer(Block):
         if self._per_symbol == 1:  # a FrameFinder has taken the modulation off
             frames = self._equalizer.times(frames, heads, tails)
             frames = np.pad(frames - frames.mean(axis=1, keepdims=True), ((0, 0), (MARGIN, MARGIN)))
-        equalized, batch.tags["equalizer_taps"] = self._equalizer.equalize(frames, heads, tails)
+        known = Known(heads, tails, batch.tags.get("carrier"))
+        equalized, batch.tags["equalizer_taps"] = self._equalizer.equalize(frames, known)
         return equalized
