@@ -11,7 +11,7 @@ import numpy as np
 from feclink._base.errors import InputError
 from feclink._formats.units import Unit
 
-_MAX_CHANNELS = 8
+_MAX_CHANNELS = 10  # the bits of the largest constellation's labels
 
 
 class Column(NamedTuple):

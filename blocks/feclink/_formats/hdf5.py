@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from feclink._formats.bit_texts import bits_in
 from feclink._formats.columns import Column
 from feclink._formats.contents import start_of
 from feclink._formats.libraries import optional_module
@@ -14,7 +15,7 @@ from feclink._formats.variables import is_setting, struct_array, variable_column
 
 # In a v7.3 file these hold indices, sizes or handles where other variables hold their values.
 _NO_VALUES = ("MATLAB_sparse", "MATLAB_empty", "MATLAB_object_decode")
-_OCTAVE_NO_VALUES = ("string", "sparse", "handle", "diagonal", "permutation")
+_OCTAVE_NO_VALUES = ("sparse", "handle", "diagonal", "permutation")
 
 
 class _View:
@@ -36,8 +37,20 @@ def _is_references(node: Any) -> bool:
     return hasattr(node, "dtype") and optional_module("h5py").check_ref_dtype(node.dtype) is not None
 
 
+def _bits_in_codes(codes: np.ndarray) -> np.ndarray | None:
+    return codes == ord("1") if np.isin(codes, (ord("0"), ord("1"))).all() else None
+
+
+def _bits_in_texts(node: Any) -> np.ndarray | None:
+    if optional_module("h5py").check_string_dtype(node.dtype) is None:
+        return None
+    return bits_in(np.ravel(node.asstr("latin-1")[()]).tolist())
+
+
 def _octave_variable(node: Any) -> Any:
     kind, value = node["type"][()].decode(), node["value"]
+    if kind in ("string", "sq_string"):
+        return _bits_in_codes(value[()])
     if any(word in kind for word in _OCTAVE_NO_VALUES) or "OCTAVE_EMPTY_MATRIX" in value.attrs:
         return None
     if kind == "cell":
@@ -67,8 +80,10 @@ def _group(node: Any) -> Any:
 
 def _contents(node: Any) -> Any:
     matlab_class = node.attrs.get("MATLAB_class")
-    if matlab_class == b"char" or any(mark in node.attrs for mark in _NO_VALUES):
+    if any(mark in node.attrs for mark in _NO_VALUES):
         return None
+    if matlab_class == b"char":
+        return _bits_in_codes(node[()])
     if hasattr(node, "items"):
         is_octaves = "OCTAVE_NEW_FORMAT" in node.attrs and "value" in node
         return _octave_variable(node) if is_octaves else _group(node)
@@ -76,6 +91,8 @@ def _contents(node: Any) -> Any:
         return node if getattr(node, "shape", None) == () and node.dtype.kind in "fiu" else None
     if _is_references(node):
         return [_contents(node.file[target]) if target else None for target in node[()].ravel()]
+    if node.dtype.kind in "SO":
+        return _bits_in_texts(node)
     if matlab_class == b"logical":
         return _View(node, node.shape, np.dtype(bool))
     fields = node.dtype.names

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from feclink._base.errors import InputError
+from feclink._formats.bit_texts import bits_in
 from feclink._formats.columns import Column
 from feclink._formats.contents import VARIABLE, chunks_of, start_of
 from feclink._formats.hdf5 import hdf5_columns, is_hdf5
@@ -28,7 +29,9 @@ def _contents(value: Any, whole_as_double: bool) -> Any:
         return [_contents(element, whole_as_double) for element in value]
     if isinstance(value, int | float):
         return value
-    if not isinstance(value, np.ndarray):  # a text or a sparse matrix
+    if isinstance(value, str) or (isinstance(value, np.ndarray) and value.dtype.kind == "U"):
+        return bits_in(np.ravel(value).tolist())
+    if not isinstance(value, np.ndarray):  # a sparse matrix
         return None
     if value.dtype.kind == "O":
         return _contents(list(value.ravel("F")), whole_as_double)
@@ -51,6 +54,10 @@ def _columns_by_class(path: Path) -> list[Column]:
     # `mat_dtype` drops imaginary parts, so only the unsigned arrays are taken from the second reading.
     by_class = {column.name: column for column in load(mat_dtype=True)}
     return [by_class[column.name] if column.zero else column for column in columns]
+
+
+def is_matlab(path: Path) -> bool:
+    return start_of(path).startswith(b"MATLAB 5.0 MAT-file")
 
 
 def matlab_columns(path: Path, resources: contextlib.ExitStack) -> Iterable[Column]:

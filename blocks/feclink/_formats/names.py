@@ -36,7 +36,7 @@ _TABLE = {
     "cu8": _raw("cu8", ".cu8"),
     "npy": Format(numpy_files.npy_columns, ".npy", numpy_files.write_npy),
     "npz": Format(numpy_files.npz_columns, ".npz", numpy_files.write_npz),
-    "mat": Format(matlab.matlab_columns, ".mat", matlab.write_mat),
+    "mat": Format(matlab.matlab_columns, ".mat", matlab.write_mat, matlab.is_matlab),
     "mat73": Format(matlab.matlab_columns, write=matlab.write_mat73),  # a .mat file says which it is
     "csv": Format(table.table_columns, ".csv .tsv .txt", table.write_table),
     "wav": Format(wav.wav_columns, ".wav .rf64", recognises=wav.is_wav),

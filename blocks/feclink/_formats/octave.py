@@ -11,6 +11,7 @@ import numpy as np
 
 from feclink._base.errors import InputError
 from feclink._base.files import decode_text
+from feclink._formats.bit_texts import bits_in
 from feclink._formats.columns import Column
 from feclink._formats.contents import start_of
 from feclink._formats.variables import struct_array, variable_columns
@@ -71,6 +72,10 @@ def _value(entry: _Entry, following: Iterator[_Entry], path: Path) -> Any:
         return _matrix(entry, matrix[1], path)
     if entry.kind in ("scalar", "float scalar"):
         return _matrix(entry, None, path)
+    if entry.kind in ("string", "sq_string"):
+        return bits_in(
+            [line for line in entry.values.splitlines() if line and not _SETTING.match(line + "\n")]
+        )
     if entry.kind == "cell":
         return [element for _, element in members(math.prod(entry.shape))]
     if entry.kind in ("struct", "scalar struct", "class", "function handle"):

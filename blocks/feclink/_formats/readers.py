@@ -63,9 +63,11 @@ def _is_gzipped(path: Path, given: str | None) -> bool:
     return start_of(path).startswith(_GZIP_MARK)
 
 
-def _unzipped(path: Path, resources: contextlib.ExitStack) -> Path:
+def unzipped_if_need_be(path: Path, given: str | None, resources: contextlib.ExitStack) -> Path:
+    if not _is_gzipped(path, given):
+        return path
     target = scratch_folder(resources) / (path.stem if path.suffix.lower() == ".gz" else path.name)
-    with gzip.open(path) as source, target.open("wb") as copy:
+    with reading(path), gzip.open(path) as source, target.open("wb") as copy:
         shutil.copyfileobj(source, copy)
     return target
 
@@ -81,9 +83,9 @@ def open_columns(
         stored = (spool or Spool(resources)).copy_of(path, file_format)
     elif not may_be_a_stem:
         require_file(path)
-    with reading(path):
-        if not may_be_a_stem and _is_gzipped(stored, file_format):
-            stored = _unzipped(stored, resources)
+    if not may_be_a_stem:
+        with naming(stored, shown_name(path)), reading(path):
+            stored = unzipped_if_need_be(stored, file_format, resources)
     with naming(stored, shown_name(path)), reading(path):
         name = _readable_format(stored, file_format)
         if stored.is_file() and not stored.stat().st_size:

@@ -7,7 +7,7 @@ from feclink._base import names
 from feclink._base.errors import InputError
 
 _NAMES = names.names_in(names.MODULATIONS)
-MODULATIONS = f"{', '.join(_NAMES)}, or a file of points (.csv, .txt, .npy or .npz)"
+MODULATIONS = f"{', '.join(_NAMES)}, or a file of points (.csv, .npy, .mat or any capture's format)"
 
 
 def parse_modulation(text: str) -> Any:

@@ -20,7 +20,7 @@ from feclink._kernels.jit import constant
 from feclink._kernels.layouts import as_bits, for_kernel, with_slack
 from feclink.modem._hard_decisions import Borders, grid_ber
 from feclink.modem._kernels import LANES, demap_frames, map_frames
-from feclink.modem._point_tables import MAX_BITS, by_label, read_points
+from feclink.modem._point_tables import MAX_BITS, by_label
 from feclink.modem._shapes import Grid
 from feclink.modem._table_kernels import labels_of, table_llrs
 
@@ -104,7 +104,9 @@ class Constellation:
 
     @classmethod
     def load(cls, path: str | Path) -> "Constellation":
-        """As `from_points`, from .npy, .npz (`points` and `labels`) or text (I, I,Q or I,Q,label a line)."""
+        """As `from_points`, from text (I, I,Q or I,Q,label a line) or a capture's format (points, labels)."""
+        from feclink.modem._point_files import read_points  # the readers would slow every start
+
         with as_file(Path(path)) as file:
             try:
                 return cls.from_points(*read_points(file), name=Path(path).stem[:100])

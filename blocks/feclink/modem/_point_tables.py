@@ -1,8 +1,6 @@
-"""A user's points and labels: checking them, and reading them from a file."""
+"""A user's points and labels: checking them, and reading them from a text."""
 
 import re
-import zipfile
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,8 +9,7 @@ from feclink._base.errors import InputError
 from feclink._base.files import decode_text
 
 MAX_BITS = 10
-_LARGEST_FILE = 1 << 20
-_HEADINGS = {
+HEADINGS = {
     "i": ("i", "re", "real", "x", "inphase", "point", "points", "amplitude", "level"),
     "q": ("q", "im", "imag", "imaginary", "y", "quadrature"),
     "label": ("label", "labels", "bits"),
@@ -72,31 +69,6 @@ def _as_labels(labels: Any, count: int) -> np.ndarray:
     return values.real
 
 
-def read_points(path: Path) -> tuple[Any, Any]:
-    """The points, and the labels or None."""
-    if path.stat().st_size > _LARGEST_FILE:
-        raise InputError(f"it is too large for a table of at most {2**MAX_BITS} points")
-    data = path.read_bytes()
-    if not data.startswith((b"\x93NUMPY", b"PK")):
-        return _from_text(decode_text(data))
-    try:
-        loaded = np.load(path, allow_pickle=False)
-        if isinstance(loaded, np.ndarray):
-            arrays = {"points": loaded}
-        else:
-            with loaded:
-                arrays = dict(loaded)
-    except (ValueError, EOFError, MemoryError, zipfile.BadZipFile):
-        raise InputError("it is damaged, or holds no plain arrays; save it again with numpy.save") from None
-    labels = arrays.pop("labels", None)
-    if len(arrays) != 1:
-        raise InputError(f"it holds {', '.join(arrays) or 'no points'}; save only `points` and `labels`")
-    (points,) = arrays.values()
-    if labels is None and np.shape(points)[1:] == (3,):
-        return points[:, :2], points[:, 2]
-    return points, labels
-
-
 def _cells(line: str) -> list[str]:
     if ";" in line or ("\t" in line and ",\t" not in line):  # a comma is then a decimal comma
         line = line.replace(",", ".")
@@ -113,13 +85,15 @@ def _number(text: str) -> complex | None:
 
 
 def _role(heading: str) -> str:
-    for role, headings in _HEADINGS.items():
+    for role, headings in HEADINGS.items():
         if heading.lower() in headings:
             return role
     raise InputError(f"cannot use the column {heading[:20]!r}; name the columns I, Q and label")
 
 
-def _from_text(text: str) -> tuple[Any, Any]:
+def points_in_text(data: bytes) -> tuple[Any, Any]:
+    """The points, and the labels or None."""
+    text = decode_text(data)
     lines = (line.partition("#")[0].strip() for line in text.lstrip("\ufeff").splitlines())
     rows = [_cells(line) for line in lines if line.strip(",;")]
     has_header = bool(rows) and any(_number(cell) is None for cell in rows[0]) and rows[0][0][:1].isalpha()
@@ -128,7 +102,7 @@ def _from_text(text: str) -> tuple[Any, Any]:
         raise InputError("it holds no points; write one on each line, as I,Q or I,Q,label")
     if len(rows) == 1 and not roles:  # a row vector
         rows = [[cell] for cell in rows[0]]
-    roles = roles or list(_HEADINGS)[: len(rows[0])]
+    roles = roles or list(HEADINGS)[: len(rows[0])]
     if "i" not in roles or len(set(roles)) < len(roles):
         raise InputError("it needs one column I, and may have one Q and one label")
     for row in rows:
