@@ -23,6 +23,26 @@ def _print_receiver(receiver: dict[str, Any], symbol_rate: float | None) -> None
         )
 
 
+def _print_decoded(name: str, counts: dict[str, Any], raw_ber: float) -> None:
+    from feclink.meters import error_rate
+
+    ber = "BER {} ({})".format(*error_rate(counts))
+    if not counts["ber"] and counts["ber_interval"][1] > raw_ber:
+        ber = "no errors, but too few before FEC to bound the BER"
+    print(f"{name}: {ber}, {counts['frame_errors']:,} of {counts['frames']:,} frames bad")
+
+
+def _print_margin(margin: dict[str, Any]) -> None:
+    if margin["margin_db"] is None:
+        print(f"  No margin: {margin['reason']}")
+        return
+    low, high = margin["interval_db"]
+    print(
+        f"  Margin {margin['margin_db']:+.2f} dB (95%: {low:+.2f} to {high:+.2f}), assuming Gaussian noise: "
+        f"a BER of {margin['ber']:.1e} needs Es/N0 {margin['threshold_esn0_db']:.2f} dB"
+    )
+
+
 def evaluate(
     *,
     tx: Annotated[str, option("The sent symbols, or prbs7, 9, 11, 15, 23 or 31.", metavar="FILE[:NAME]")],
@@ -40,6 +60,12 @@ def evaluate(
         str | None, option("The sender's points, in the order of their labels.", metavar="FILE[:NAME]")
     ] = None,
     frames: Annotated[int, option("How many frames to decode.", metavar="N")] = 1000,
+    margin_ber: Annotated[
+        float | None,
+        option(
+            "The decoded BER that the margin is for; 0 for none.", metavar="BER", default="1e-4, if quick"
+        ),
+    ] = None,
     plot: Annotated[Path | None, option("Draw the constellation and the LLRs.", metavar="FILE")] = None,
     force: Force = False,
     json: Json = False,
@@ -55,7 +81,6 @@ def evaluate(
     feclink evaluate --tx sent.npy --rx radio.cf32 --sps 4 --rolloff 0.25
     """
     from feclink import testbed
-    from feclink.meters import error_rate
 
     link, names = settings.links_for(decoders)
     recorded = testbed.recorded_waveform(rx, rx_format or file_format, waveform.needs_rate)
@@ -74,6 +99,7 @@ def evaluate(
         rx_format=rx_format,
         tx_as=tx_as,
         alphabet=alphabet,
+        margin_ber=margin_ber,
     )
     for warning in result.warnings:
         print(f"Warning: {warning}.", file=sys.stderr)
@@ -96,10 +122,8 @@ def evaluate(
         print(f"SER {result.ser:.3e}, BER before FEC {result.pre_fec_ber:.3e}")
         print(f"GMI {result.gmi:.4f} of {result.entropy:.4g} bits per symbol, NGMI {result.ngmi:.4f}")
         for name, counts in result.decoders.items():
-            print(
-                "{}: BER {} ({}), {frame_errors:,} of {frames:,} frames bad".format(
-                    name, *error_rate(counts), **counts
-                )
-            )
+            _print_decoded(name, counts, result.pre_fec_ber)
+            if name in result.margins:
+                _print_margin(result.margins[name])
     if plot:
         testbed.plot_evaluation(result, plot, overwrite=True)

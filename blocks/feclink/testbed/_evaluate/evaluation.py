@@ -19,7 +19,8 @@ from feclink.testbed._evaluate.delay import one_period
 from feclink.testbed._evaluate.gain import noise_density, stated_noise
 from feclink.testbed._evaluate.grid import on_grid, symmetry_of
 from feclink.testbed._evaluate.impairments import describe_errors
-from feclink.testbed._evaluate.inputs import MAX_SYMBOLS, Signal, load
+from feclink.testbed._evaluate.inputs import MAX_SYMBOLS, Signal, load, same_symbols
+from feclink.testbed._evaluate.margin import Channel, check_margin_ber, margin_of
 from feclink.testbed._evaluate.raw.diagnosis import clipping
 from feclink.testbed._evaluate.raw.passband import at_baseband
 from feclink.testbed._evaluate.raw.receiver import recover
@@ -28,6 +29,7 @@ from feclink.testbed._evaluate.shaping import entropy_bits, llrs_with_priors, sh
 from feclink.testbed._evaluate.span import MIN_SYMBOLS
 
 _IMPLAUSIBLE_SNR_DB = 100
+_TELLING_RAW_ERRORS = 10  # with fewer, the raw BER is too rough to serve as a bound
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,7 @@ class Evaluation:
     esn0_db: float = math.nan  # as a Link states it: for PAM 3 dB below `snr_db`, and else the same
     constellation: modem.Constellation | None = field(default=None, repr=False)
     receiver: dict[str, Any] | None = None  # of a raw capture: its bursts, and what each stage gained
+    margins: dict[str, dict[str, Any]] = field(default_factory=dict, kw_only=True)  # by decoder name
 
 
 class _Measured(NamedTuple):
@@ -195,7 +198,15 @@ def _decode(link: Link, llrs: np.ndarray, frames: int, processes: int) -> dict[s
     source = meters.BitSource(code.message_shape, seed=link.seed, frames=frames + link.tail_frames)
     channel = [source, fec.EncoderBlock(code), modem.Interleaver(), _Replay(llrs, link)]
     report = link.flowgraph(channel=channel, sink=sink).run(processes)[sink]
-    return report.rates(independent_share=min(1, len(llrs) / report.pre_fec_bits))
+    rates = report.rates(independent_share=min(1, len(llrs) / report.pre_fec_bits))
+    # However few the frames, a decoder that lowers the BER is no worse than none.
+    raw_errors = int(np.count_nonzero(llrs < 0))
+    raw_ber, (low, high) = raw_errors / len(llrs), rates["ber_interval"]
+    if not rates["ber"] and raw_errors >= _TELLING_RAW_ERRORS:
+        high = min(high, raw_ber)
+    elif rates["ber"] <= raw_ber:
+        high = min(high, max(rates["pre_fec_ber_interval"][1], raw_ber))
+    return rates | {"ber_interval": (low, high)}
 
 
 def evaluate(
@@ -211,17 +222,20 @@ def evaluate(
     tx_as: str | None = None,
     alphabet: Signal | None = None,
     processes: int = 1,
+    margin_ber: float | None = None,
 ) -> Evaluation:
     """Align `rx` with `tx` (arrays, FILE or FILE:NAME), measure the channel, and decode its LLRs.
 
     `link` gives the modulation, code, demapper and quantizer; its SNR is not used. Decoding more
     frames than the capture holds reuses its bits, so the BER's interval rests on `independent_bits`.
+    `margins` are to the threshold for `margin_ber`; by default for 1e-4, if that is quick to simulate.
 
     `tx` may name a PRBS, as "prbs15", or hold what `tx_as` says: "bits", "bits-lsb-first" or "integers".
     Their points are those of `alphabet`, by label, or else the link's.
     With the link's `sps` or `equalize`, `rx` is a raw capture, and goes through a receiver first.
     """
     require_range("the number of frames", frames, 1, 2**53, whole=True)
+    check_margin_ber(margin_ber)
     is_raw = bool(link.sps or link.equalize)
     links = replace(link, sps=None, rolloff=None, equalize=False).with_decoders(decoders)
     constellation, warnings = link.constellation, list[str]()
@@ -236,7 +250,7 @@ def evaluate(
         symbols = sent_data.symbols(tx_format or format, received, chosen)
         sent = load(symbols, "tx", tx_format or format, spool, warnings, chosen)
     if sent.shape == received.shape and (sent == received).all():
-        raise InputError("tx and rx hold the same symbols; pick each with FILE:NAME, or FILE:I_NAME,Q_NAME")
+        raise same_symbols(rx, rx_format or format)
     if is_raw:
         pairs, receiver = _recovered(sent, received, link, warnings)
         receiver["carrier"] = carrier + receiver["frequency_offset"] if carrier else None
@@ -261,6 +275,12 @@ def evaluate(
     llrs, ebn0_db = np.concatenate(used_parts), link.ebn0_db - link.esn0_db - 10 * math.log10(grid_noise)
     results = {
         each.decoder_name: _decode(replace(each, ebn0_db=ebn0_db), llrs, frames, processes) for each in links
+    }
+    channel = Channel(-10 * math.log10(n0), sum(weights), float(np.ptp(esn0s_db)), shaping > 1e-9)
+    margins = {
+        each.decoder_name: margin_of(each, channel, results[each.decoder_name], margin_ber)
+        for each in links
+        if margin_ber != 0
     }
     if (measured_frames := len(exact) / math.prod(link.fec_code.word_shape)) < 30:
         warnings.append(
@@ -287,4 +307,5 @@ def evaluate(
         -10 * math.log10(n0),
         constellation,
         receiver,
+        margins=margins,
     )

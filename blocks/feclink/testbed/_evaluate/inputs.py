@@ -1,5 +1,6 @@
 """How the sent and the received signal become arrays, with a row for each polarisation."""
 
+import contextlib
 from pathlib import Path
 
 import numpy as np
@@ -7,11 +8,19 @@ import numpy as np
 from feclink._base.errors import InputError
 from feclink._formats.scratch import Spool
 from feclink.testbed._evaluate.span import MIN_SYMBOLS
-from feclink.testbed._files.capture import Capture
+from feclink.testbed._files.capture import Capture, split_spec
 
 MAX_SYMBOLS = 2_000_000
 _OUTLIER = 20  # times the 99th percentile of the amplitudes
 Signal = str | Path | np.ndarray
+
+
+def same_symbols(rx: Signal, file_format: str | None) -> InputError:
+    """The error for a capture that equals the sent symbols, with what else its file holds."""
+    if isinstance(rx, str | Path) and split_spec(rx)[0].is_file():
+        with contextlib.closing(Capture(rx, file_format)) as capture:
+            return capture.choice_needed("gives rx the same symbols as tx")
+    return InputError("tx and rx hold the same symbols; pick each with FILE:NAME, or FILE:I_NAME,Q_NAME")
 
 
 def load(
