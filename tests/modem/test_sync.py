@@ -33,7 +33,7 @@ def numbers_found(link, samples, chunk=10_007):
     runs = [
         run for start in range(0, len(samples), chunk) for run in finder.feed(samples[start : start + chunk])
     ]
-    return [header.number + index for header, frames in runs for index in range(len(frames))]
+    return [run.header.number + index for run in runs for index in range(len(run.frames))]
 
 
 def test_16qam_loses_under_five_hundredths_of_a_db():

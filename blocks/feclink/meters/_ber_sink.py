@@ -79,7 +79,7 @@ class BerSink(Block):
         self._segment = _Segment()
         self._whole_run = _Stretch()
         self._earlier = collections.deque[BerReport](maxlen=SEGMENTS_KEPT)
-        self._expected = self._left_out = 0
+        self._expected = self._earlier_frames = self._left_out = 0
         self._taps: np.ndarray | None = None
 
     def configure(self, *inputs: Port) -> None:
@@ -102,11 +102,20 @@ class BerSink(Block):
         payload_errors(shape, self._seed, 0, payload(shape, self._seed, 0, 1))
 
     def _count_gap(self, batch: Batch) -> None:
-        """Numbers that go back belong to a restarted sender, or to a waveform played in a loop."""
+        """Numbers that go back belong to a restarted sender, or to a waveform played in a loop.
+
+        A FrameFinder says how many frames came before they did, so that a loop's last frames are missed too.
+        """
         first_sent = int(batch.number("first_frame") or 0)
         expected = max(self._expected, first_sent) if batch.first >= self._expected else first_sent
+        lost = batch.first - expected
+        if batch.count and (tag := batch.tags.get("earlier_frames")) is not None:
+            earlier = int(tag[-1])
+            if earlier > self._earlier_frames:
+                lost = (earlier + batch.first) - (self._earlier_frames + self._expected)
+            self._earlier_frames = earlier
         for stretch in self._segment, self._whole_run:
-            stretch.lost += max(0, batch.first - expected)
+            stretch.lost += max(0, lost)
         self._expected = batch.end
 
     def _begin_segment(self, batch: Batch, number: int, began: float) -> None:

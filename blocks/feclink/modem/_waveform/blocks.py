@@ -12,16 +12,16 @@ from feclink.modem._blocks import require_no_fading, symbol_port
 from feclink.modem._constellation import constellation_in
 from feclink.modem._waveform.carrier import CarrierEstimator
 from feclink.modem._waveform.diagnosis import Search
-from feclink.modem._waveform.finder import Finder
+from feclink.modem._waveform.finder import Finder, Run
 from feclink.modem._waveform.framing import Layout
 from feclink.modem._waveform.header import Header
 from feclink.modem._waveform.monitor import Monitor
+from feclink.modem._waveform.passes import Passes
 from feclink.runtime import ANY, SYMBOLS, Batch, Block, Port, Reframer
 
 FRAMES_SENT = "frames_sent"  # a label on the end of a sample stream, where the sender is in the same graph
 _GLANCE = 16  # samples, which nearly always show that a stream is complex
 _REMEMBERED = 1 << 14  # frames between a Framer and a FrameFinder of one graph
-Run = tuple[Header, np.ndarray, dict[str, np.ndarray]]  # consecutive frames: the first header, and their tags
 
 
 def _is_real(samples: np.ndarray) -> bool:
@@ -126,26 +126,29 @@ class FrameFinder(Reframer):
     def start(self) -> None:
         # A file has no seed to agree on, and checks itself.
         self._finder = self._new_finder(self.payload.of(seed=None) if self._file_sinks else self.payload)
-        self._next, self._end_found = 0, False
+        self._passes, self._end_found = Passes(), False
+        self._tagged = 0  # the latest frame's `earlier_frames`
+        self._frame_symbols = Layout(self.payload.size).length
         self._monitor = Monitor()
 
     def _new_finder(self, payload: Port) -> Any:
         return Finder(payload)
 
     def process(self, samples: np.ndarray) -> Iterator[tuple[Batch, np.ndarray]]:
-        runs: Iterable[Run] = ((header, frames, {}) for header, frames in self._finder.feed(samples.ravel()))
-        yield from self._numbered(runs, samples)
+        yield from self._numbered(self._finder.feed(samples.ravel()), samples)
         self._monitor.see(samples.ravel(), self._finder.frames, self._finder.locked)
 
     def _numbered(
         self, runs: Iterable[Run], samples: np.ndarray | None
     ) -> Iterator[tuple[Batch, np.ndarray]]:
-        for header, frames, tags in runs:
-            self._next = header.number + (0 if header.is_end else len(frames))
+        for header, frames, tags, sample in runs:
+            self._passes.see(header, len(frames), sample / self._frame_samples())
             self._end_found = bool(header.is_end)
             if not header.is_end:
                 if self.payload.dtype == "complex64" and samples is not None and _is_real(samples):
                     raise InputError("the samples are real, and the modulation is not; give both I and Q")
+                self._tagged = self._passes.earlier_frames
+                tags["earlier_frames"] = np.full(len(frames), self._tagged)
                 for batch, part in self._as_sent(header.number, frames):
                     at = batch.first - header.number
                     batch.tags |= {name: values[at : at + batch.count] for name, values in tags.items()}
@@ -167,13 +170,18 @@ class FrameFinder(Reframer):
             yield batch, frames[start - first : batch.end - first]
 
     def flush(self) -> Iterator[tuple[Batch, np.ndarray]]:
-        self.batch.first = max(self._next, int(self.batch.number(FRAMES_SENT) or 0))
+        end = self._passes.finish(self._finder.samples / self._frame_samples())
+        end += self._passes.earlier_frames - self._tagged  # no frame is left to carry these
+        self.batch.first = max(end, int(self.batch.number(FRAMES_SENT) or 0))
         self._monitor.end()
         yield from ()
 
+    def _frame_samples(self) -> float:
+        return self._frame_symbols
+
     def _search(self) -> Search:
-        frame_samples = Layout(self.payload.size).length
-        return Search(None, frame_samples, self.payload.dtype != "complex64", self._finder.samples, headers=0)
+        is_real = self.payload.dtype != "complex64"
+        return Search(None, self._frame_samples(), is_real, self._finder.samples, headers=0)
 
     def report(self) -> LockReport:
         finder, monitor = self._finder, self._monitor

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,15 @@ MATCH = 0.3
 LARGEST_BARE_OFFSET = 0.025  # of the carrier, at one sample per symbol. Beyond it, weak signals lose frames
 _SEARCH_SAMPLES = 4096
 _PIECES = PREAMBLE // WORD
+
+
+class Run(NamedTuple):
+    """Consecutive frames."""
+
+    header: Header  # of the first
+    frames: np.ndarray
+    tags: dict[str, np.ndarray]
+    sample: float  # of the stream, at which the last one begins
 
 
 def preamble_scores(samples: np.ndarray) -> np.ndarray:
@@ -74,17 +84,18 @@ class Finder:
         self.samples = self.frames = self.losses = 0
         self.locked = False
 
-    def feed(self, samples: np.ndarray) -> Iterator[tuple[Header, np.ndarray]]:
-        """Yield runs of consecutive frames, each with its first header. An end frame comes alone."""
+    def feed(self, samples: np.ndarray) -> Iterator[Run]:
+        """Yield runs of consecutive frames. An end frame comes alone."""
         self.samples += len(samples)
         held, length = np.concatenate([self._held, samples]), self._layout.length
         while len(held) >= (length if self._at_header else HEAD + PREAMBLE):
             if not self._at_header:
                 held = held[self._search(held[: _SEARCH_SAMPLES + HEAD + PREAMBLE]) :]
             elif run := self._take(held[: len(held) // length * length].reshape(-1, length)):
-                held, self.locked = held[run[1].size :], not run[0].is_end
-                self.frames += len(run[1]) * self.locked
-                yield run
+                (header, frames), sample = run, self.samples - len(held)
+                held, self.locked = held[frames.size :], not header.is_end
+                self.frames += len(frames) * self.locked
+                yield Run(header, frames, {}, sample + frames.size - length)
                 self._at_header = self.locked
             else:
                 # The search starts at this very place, since the frame may only have begun early or late.

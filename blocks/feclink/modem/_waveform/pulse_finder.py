@@ -32,6 +32,7 @@ class Found(NamedTuple):
     start: float  # where in the window its first symbol peaks
     step: float  # samples per symbol, as measured
     carrier: float  # of the window, in cycles per symbol
+    time: float  # of its first symbol, in the stream
 
 
 def window_length(layout: Layout, pulse: Pulse) -> int:
@@ -237,8 +238,8 @@ class PulseFinder:
         self._time, self._step = start + self._layout.length * step, step
         self._carrier = head.carrier  # so a crystal may drift as it warms up
         if is_swapped:
-            return Found(head.header, window.conj(), start - first, step, -head.carrier)
-        return Found(head.header, window, start - first, step, head.carrier)
+            return Found(head.header, window.conj(), start - first, step, -head.carrier, start)
+        return Found(head.header, window, start - first, step, head.carrier, start)
 
     def _has_slipped(self, symbols: float, match: float) -> bool:
         """A few lost samples would pass for a clock offset, were it not for the frame before."""

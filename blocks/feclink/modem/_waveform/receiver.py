@@ -9,9 +9,10 @@ import numpy as np
 from feclink._base.errors import InputError
 from feclink.modem._constellation import constellation_in
 from feclink.modem._waveform.acquisition import scores_on_carriers
-from feclink.modem._waveform.blocks import FrameFinder, LockReport, Run
+from feclink.modem._waveform.blocks import FrameFinder, LockReport
 from feclink.modem._waveform.diagnosis import Search
 from feclink.modem._waveform.equalizer import FrameEqualizer, Known
+from feclink.modem._waveform.finder import Run
 from feclink.modem._waveform.framing import PREAMBLE, Layout, head_symbols
 from feclink.modem._waveform.header import Header
 from feclink.modem._waveform.pulse import Pulse
@@ -66,12 +67,16 @@ class TimingRecovery(FrameFinder):
             self._offset_weight += 1 - _SMOOTHING * self._offset_weight
         tags = {"first_symbol_at": np.array([each.start for each in found]), "samples_per_symbol": steps}
         tags["carrier"] = np.array([each.carrier for each in found])
-        return found[0].header, np.stack([each.window for each in found]), tags
+        return Run(found[0].header, np.stack([each.window for each in found]), tags, found[-1].time)
+
+    def _follows(self, found: Found, before: Found) -> bool:
+        is_next = found.header == before.header._replace(number=before.header.number + 1, is_end=0)
+        return is_next and not before.header.is_end
 
     def _runs(self, frames: Iterator[Found]) -> Iterator[Run]:
         run: list[Found] = []
         for found in frames:
-            if run and found.header != run[-1].header._replace(number=run[-1].header.number + 1, is_end=0):
+            if run and not self._follows(found, run[-1]):
                 yield self._run_of(run)
                 run = []
             run.append(found)
@@ -91,10 +96,10 @@ class TimingRecovery(FrameFinder):
         yield from super().flush()
 
     def _search(self) -> Search:
-        search, sps = super()._search(), self.pulse.sps
-        return search._replace(
-            sps=sps, frame_samples=sps * search.frame_samples, headers=self._finder.headers
-        )
+        return super()._search()._replace(sps=self.pulse.sps, headers=self._finder.headers)
+
+    def _frame_samples(self) -> float:
+        return super()._frame_samples() * self.pulse.sps
 
     def report(self) -> TimingReport:
         offset = 1e6 * self._offset_sum / self._offset_weight if self._offset_weight else None
