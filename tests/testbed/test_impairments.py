@@ -150,4 +150,4 @@ def test_a_shaped_capture_a_pandas_table_and_radio_over_fibre():
     assert (table.polarisations[0]["delay"], round(table.snr_db, 2)) == (300, 20.01)
     arof = SHARED / "testbed" / "arof-16qam.mat"
     words = said(evaluate(f"{arof}:dataToSave[1]", f"{arof}:dataToSave[0]"))
-    assert float(re.search(r"widely linear .*? gain ([\d.]+) dB", words)[1]) == pytest.approx(23.6, abs=0.3)
+    assert float(re.search(r"widely linear .*? gain ([\d.]+) dB", words)[1]) == pytest.approx(24.1, abs=0.2)

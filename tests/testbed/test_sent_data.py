@@ -7,6 +7,7 @@ import scipy.signal
 from feclink import InputError, Link, modem
 from feclink.testbed import evaluate
 from feclink.testbed._evaluate.grid import symmetry_of
+from feclink.testbed._evaluate.polynomials import polynomials_in
 from feclink.testbed._evaluate.prbs import find_prbs
 from support import SHARED, feclink_json, needs_shared
 
@@ -39,7 +40,9 @@ def test_every_bit_of_a_prbs_is_found_through_many_errors(order, name, snr_db):
     width = constellation.bits_per_symbol
     bits = prbs(order, 1200 * width, is_backwards=order == 11) ^ (order % 4 == 3)
     received = noisy(constellation.map(bits), snr_db).conj()
-    found = find_prbs(f"prbs{order}", received, constellation.points, symmetry_of(constellation))
+    (found,) = find_prbs(
+        polynomials_in(f"prbs{order}"), received, constellation.points, symmetry_of(constellation)
+    )
     # QPSK that is inverted is QPSK turned by 180 degrees.
     assert np.mean(found.bits(1200, width) != bits) in ((0, 1) if name == "qpsk" else (0,))
 
@@ -59,7 +62,7 @@ def test_another_prbs_or_other_labels_are_refused():
         with pytest.raises(InputError, match=f"does not carry {name}"):
             snr(name, received, alphabet=alphabet)
     with pytest.raises(InputError, match="prbs31"):
-        snr("prbs13", received)
+        snr("prbs14", received)
 
 
 FORMS = {
@@ -99,7 +102,7 @@ def test_a_prbs_is_found_in_a_raw_capture(order, sps):
     sent = QAM.map(1 - prbs(order, 16_000))
     shaped = scipy.signal.resample_poly(sent, 20, 1, window=("kaiser", 5))[7 :: round(20 / sps)]
     received = noisy(shaped * np.exp(0.004j * np.arange(len(shaped))), 17)
-    found = find_prbs(f"prbs{order}", received, QAM.points, 4, sps)
+    (found,) = find_prbs(polynomials_in(f"prbs{order}"), received, QAM.points, 4, sps)
     assert sent[8:-8].tobytes() in QAM.map(found.bits(len(sent), 4)).tobytes()
 
 

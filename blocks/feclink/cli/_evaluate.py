@@ -7,20 +7,35 @@ from feclink.cli._options import Decoders, FileFormat, Force, Json, LinkOptions,
 from feclink.cli._waveform import WaveformOptions
 
 
-def _print_receiver(receiver: dict[str, Any], symbol_rate: float | None) -> None:
-    from feclink.testbed import STAGES
+def _print_match(own: dict[str, Any], is_direct: bool) -> None:
+    if is_direct:
+        gain = own["gain"] if abs(own["phase_deg"]) < 90 else -own["gain"]
+        found = f"lane {own['tx_column']}: delay {own['delay']} UI, gain {gain:.4g}"
+        found += f", offset {own['offset'][0]:.4g}" + (f", RLM {own['rlm']:.3f}" if own["rlm"] else "")
+    else:
+        found = f"tx column {own['tx_column']}: delay {own['delay']}, gain {own['gain']:.4g}"
+        found += f", phase {own['phase_deg']:.1f}°" + ", I and Q swapped" * own["iq_swapped"]
+    print(f"  {found}, SNR {own['snr_db']:.2f} dB")
 
-    count, offset = len(receiver["bursts"]), receiver["frequency_offset"]
+
+def _print_receiver(receiver: dict[str, Any], symbol_rate: float | None, is_direct: bool) -> None:
+    from feclink.testbed import named_stages
+
+    count, offset = len(receiver["bursts"]), receiver["carrier"] or receiver["frequency_offset"]
     carrier = f"{offset * symbol_rate:+,.0f} Hz" if symbol_rate else f"{offset:+.2e} of the symbol rate"
     clock = f", clock {receiver['clock_ppm']:+.1f} ppm" * (receiver["sps"] > 1)
     taps = " and ".join(map(str, receiver["taps"]))
     equaliser = f"{taps} taps" if any(receiver["taps"]) else "no equaliser"
-    print(f"{count:,} burst{'s' * (count > 1)}, carrier {carrier}{clock}, {equaliser}")
+    if is_direct and any(receiver["taps"]):
+        equaliser = f"{'T/2' if receiver['sps'] > 1 else 'T'}-spaced FFE of {equaliser}"
+    if receiver["filter"] != "rrc":
+        equaliser += f" after a filter for {receiver['filter'].upper()} pulses"
+    lane = f"the worst is lane {receiver['lane']}: " if "lane" in receiver else ""
+    carrier = "" if is_direct else f", carrier {carrier}"
+    print(f"{lane}{count:,} burst{'s' * (count > 1)}{carrier}{clock}, {equaliser}")
     print(f"  {'as captured':22} {receiver['snr_before_db']:6.2f} dB")
-    for stage in receiver["stages"]:
-        print(
-            f"  {STAGES[stage['stage']]:22} {stage['snr_db']:6.2f} dB {round(stage['gain_db'], 2) + 0:+7.2f}"
-        )
+    for words, stage in named_stages(receiver, is_direct):
+        print(f"  {words:22} {stage['snr_db']:6.2f} dB {round(stage['gain_db'], 2) + 0:+7.2f}")
 
 
 def _print_decoded(name: str, counts: dict[str, Any], raw_ber: float) -> None:
@@ -45,7 +60,12 @@ def _print_margin(margin: dict[str, Any]) -> None:
 
 def evaluate(
     *,
-    tx: Annotated[str, option("The sent symbols, or prbs7, 9, 11, 15, 23 or 31.", metavar="FILE[:NAME]")],
+    tx: Annotated[
+        str,
+        option(
+            "The sent symbols, or a PRBS for each lane: prbs31, prbs13q, x^9+x^5+1.", metavar="FILE[:NAME]"
+        ),
+    ],
     rx: Annotated[
         str,
         option("The received symbols, or samples with --sps; - is standard input.", metavar="FILE[:NAME]"),
@@ -66,7 +86,9 @@ def evaluate(
             "The decoded BER that the margin is for; 0 for none.", metavar="BER", default="1e-4, if quick"
         ),
     ] = None,
-    plot: Annotated[Path | None, option("Draw the constellation and the LLRs.", metavar="FILE")] = None,
+    plot: Annotated[
+        Path | None, option("Draw the constellation or eye, and the LLRs.", metavar="FILE")
+    ] = None,
     force: Force = False,
     json: Json = False,
     settings: LinkOptions,
@@ -79,6 +101,7 @@ def evaluate(
     feclink evaluate --tx sent.csv --rx scope.csv --modulation 64qam
     feclink evaluate --tx run.mat:x --rx run.mat:y --decoder ibdd-cr --decoder ibdd --plot run.png
     feclink evaluate --tx sent.npy --rx radio.cf32 --sps 4 --rolloff 0.25
+    feclink evaluate --tx prbs13q --rx scope.csv --modulation pam4 --symbol-rate 53.125G
     """
     from feclink import testbed
 
@@ -104,21 +127,21 @@ def evaluate(
     for warning in result.warnings:
         print(f"Warning: {warning}.", file=sys.stderr)
     if json:
-        arrays = "received", "llrs", "constellation"
+        arrays = "received", "llrs", "constellation", "eye"
         print_json({name: value for name, value in vars(result).items() if name not in arrays})
     else:
-        print(f"{result.symbols:,} {result.modulation} symbols, {result.independent_bits:,} independent bits")
+        name = "NRZ" if result.is_direct and result.modulation == "bpsk" else result.modulation
+        print(f"{result.symbols:,} {name} symbols, {result.independent_bits:,} independent bits")
         for role, names in result.columns.items():
             if any(names):
                 print(f"  {role} is {' and '.join(names)}")
         for own in result.polarisations:
-            found = f"delay {own['delay']}, gain {own['gain']:.4g}, phase {own['phase_deg']:.1f}°"
-            found += ", I and Q swapped" * own["iq_swapped"]
-            print(f"  tx column {own['tx_column']}: {found}, SNR {own['snr_db']:.2f} dB")
+            _print_match(own, result.is_direct)
         if result.receiver:
-            _print_receiver(result.receiver, waveform.rates()[1])
+            _print_receiver(result.receiver, waveform.rates()[1], result.is_direct)
         esn0 = f" (Es/N0 {result.esn0_db:.2f} dB)" if abs(result.snr_db - result.esn0_db) > 0.01 else ""
         print(f"SNR {result.snr_db:.2f} dB{esn0}, EVM {result.evm:.2%}")
+        print(f"  the SNR is {result.snr_convention}")
         print(f"SER {result.ser:.3e}, BER before FEC {result.pre_fec_ber:.3e}")
         print(f"GMI {result.gmi:.4f} of {result.entropy:.4g} bits per symbol, NGMI {result.ngmi:.4f}")
         for name, counts in result.decoders.items():

@@ -2,6 +2,7 @@
 
 from feclink._formats.recorded_waveform import RecordedWaveform as RecordedWaveform
 from feclink.testbed._evaluate.evaluation import Evaluation, evaluate
+from feclink.testbed._evaluate.lanes import named_stages as named_stages
 from feclink.testbed._evaluate.plot import plot_evaluation
 from feclink.testbed._evaluate.raw.receiver import STAGES as STAGES
 from feclink.testbed._files.blocks import (

@@ -16,10 +16,12 @@ from feclink.runtime import BITS, LLRS, Block
 from feclink.testbed._evaluate.alignment import Aligned, align, offset_note
 from feclink.testbed._evaluate.centring import Centred
 from feclink.testbed._evaluate.delay import one_period
+from feclink.testbed._evaluate.eye import eye_of_capture, eye_of_symbols
 from feclink.testbed._evaluate.gain import noise_density, stated_noise
 from feclink.testbed._evaluate.grid import on_grid, symmetry_of
 from feclink.testbed._evaluate.impairments import describe_errors
 from feclink.testbed._evaluate.inputs import MAX_SYMBOLS, Signal, load, same_symbols
+from feclink.testbed._evaluate.lanes import Matched, lane_by_lane, level_mismatch, snr_convention
 from feclink.testbed._evaluate.margin import Channel, check_margin_ber, margin_of
 from feclink.testbed._evaluate.raw.diagnosis import clipping
 from feclink.testbed._evaluate.raw.passband import at_baseband
@@ -57,6 +59,9 @@ class Evaluation:
     constellation: modem.Constellation | None = field(default=None, repr=False)
     receiver: dict[str, Any] | None = None  # of a raw capture: its bursts, and what each stage gained
     margins: dict[str, dict[str, Any]] = field(default_factory=dict, kw_only=True)  # by decoder name
+    snr_convention: str = ""  # what `snr_db` is, in words
+    is_direct: bool = False  # real levels at baseband, as from a photodiode or a SerDes lane
+    eye: np.ndarray | None = field(default=None, repr=False)  # of a real constellation: traces of two UI
 
 
 class _Measured(NamedTuple):
@@ -119,7 +124,8 @@ def _recovered(
     pairs, report, notes = recover(pattern, rx, link.pulse, _slip_symmetry(link.constellation))
     warnings += notes
     for pair in pairs:
-        warnings += [f"column {pair.source} of tx: " * (len(pairs) > 1) + n for n in describe_errors(pair)]
+        column = f"column {pair.source} of tx: " * (len(pairs) > 1)
+        warnings += [column + note for note in describe_errors(pair, is_equalised=True)]
     if len(tx) > len(rx):
         warnings.append(f"rx has one polarisation, which was matched with column {pairs[0].source} of tx")
     if len(rx) > len(tx):
@@ -186,11 +192,20 @@ def _measure(pair: Aligned, link: Link) -> _Measured:
         "delay": pair.delay,
         "gain": abs(pair.gain),
         "phase_deg": math.degrees(np.angle(pair.gain)),
+        "offset": [float(pair.offset.real), float(pair.offset.imag)],
+        "rlm": level_mismatch(pair),
         "iq_swapped": pair.swapped,
         "slips": [{"symbol": slip.at, "degrees": slip.degrees} for slip in pair.slips],
         "entropy": float(constellation.bits_per_symbol) if priors is None else entropy_bits(priors),
     }
     return _Measured(figures, exact, used, 1 if priors is None else energy, 10 * math.log10(energy / n0))
+
+
+def _eye(pairs: list[Aligned], received: np.ndarray, receiver: dict[str, Any] | None) -> np.ndarray:
+    if receiver and receiver["sps"] > 1:
+        samples = received[receiver.get("lane", 0)]
+        return eye_of_capture(samples.conj() if pairs[0].swapped else samples, receiver)
+    return eye_of_symbols(pairs[receiver.get("lane", 0) if receiver else 0].received)
 
 
 def _decode(link: Link, llrs: np.ndarray, frames: int, processes: int) -> dict[str, Any]:
@@ -230,7 +245,8 @@ def evaluate(
     frames than the capture holds reuses its bits, so the BER's interval rests on `independent_bits`.
     `margins` are to the threshold for `margin_ber`; by default for 1e-4, if that is quick to simulate.
 
-    `tx` may name a PRBS, as "prbs15", or hold what `tx_as` says: "bits", "bits-lsb-first" or "integers".
+    `tx` may name a PRBS, as "prbs13q" or "x^9+x^5+1", or one for each lane with commas between.
+    Or it holds what `tx_as` says: "bits", "bits-lsb-first" or "integers".
     Their points are those of `alphabet`, by label, or else the link's.
     With the link's `sps` or `equalize`, `rx` is a raw capture, and goes through a receiver first.
     """
@@ -243,20 +259,27 @@ def evaluate(
     sent_data = SentData(tx, tx_as, alphabet, link)
     with contextlib.ExitStack() as resources:
         spool = Spool(resources, MAX_SYMBOLS + 1)  # one more shows that the stream was cut
-        received = load(rx, "rx", rx_format or format, spool, warnings, chosen)
-        baseband, carrier = at_baseband(received, link.sps)
-        warnings += clipping(received) if carrier else []
-        received = baseband
+        captured = load(rx, "rx", rx_format or format, spool, warnings, chosen)
+        received, carrier = at_baseband(sent_data.lanes_apart(captured), link.sps)
+        warnings += clipping(captured) if carrier else []
         symbols = sent_data.symbols(tx_format or format, received, chosen)
-        sent = load(symbols, "tx", tx_format or format, spool, warnings, chosen)
+        if sent_data.is_prbs:
+            sent = np.asarray(symbols)
+        else:
+            sent = load(symbols, "tx", tx_format or format, spool, warnings, chosen)
     if sent.shape == received.shape and (sent == received).all():
         raise same_symbols(rx, rx_format or format)
-    if is_raw:
-        pairs, receiver = _recovered(sent, received, link, warnings)
-        receiver["carrier"] = carrier + receiver["frequency_offset"] if carrier else None
+
+    def match(tx: np.ndarray, rx: np.ndarray, notes: list[str]) -> Matched:
+        return _recovered(tx, rx, link, notes) if is_raw else (_aligned(tx, rx, constellation, notes), None)
+
+    if len(received) > len(captured):
+        pairs, receiver = lane_by_lane(match, sent, received, warnings)
     else:
-        pairs, receiver = _aligned(sent, received, constellation, warnings), None
-    sent_data.require_right_labels(pairs)
+        pairs, receiver = match(sent, received, warnings)
+    if receiver:
+        receiver["carrier"] = carrier + receiver["frequency_offset"] if carrier else None
+    sent_data.require_right_labels(pairs, sent)
     measured = [_measure(pair, link) for pair in pairs]
     figures, exact_parts, used_parts, energies, esn0s_db = zip(*measured, strict=True)
     exact, weights = np.concatenate(exact_parts), [figure["symbols"] for figure in figures]
@@ -308,4 +331,7 @@ def evaluate(
         constellation,
         receiver,
         margins=margins,
+        snr_convention=snr_convention(constellation),
+        is_direct=constellation.is_real and not received.imag.any(),
+        eye=_eye(pairs, received, receiver) if constellation.is_real else None,
     )

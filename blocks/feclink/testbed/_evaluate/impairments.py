@@ -1,15 +1,17 @@
 """What the errors look like, where they are not white Gaussian noise."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from feclink.testbed._evaluate.alignment import Aligned
+from feclink.testbed._evaluate.delay import one_period
 from feclink.testbed._evaluate.gain import snr_db
+from feclink.testbed._evaluate.raw.equaliser import Equaliser
+from feclink.testbed._evaluate.raw.recording import Burst, Recording
+from feclink.testbed._evaluate.raw.synchronise import Synchronised, synchronise
 
 _NOTABLE_DB = 0.3
 _WEAK_LLRS = 3  # the mean noise over the typical one
 _BLOCK = 128
-_TAPS = 41
 _FITTED = 100_000  # symbols
 
 
@@ -47,36 +49,49 @@ def _distortion_db(sent: np.ndarray, errors: np.ndarray) -> float:
     return _ratio_db(errors, errors - means[point]) - 10 * np.log10(1 + by_chance)
 
 
-def _equaliser_gain_db(pair: Aligned, taps: int, widely: bool) -> float:
-    """What a least-squares equaliser gains, trained on one half of the symbols and scored on the other."""
-    sent, positions = pair.sent[:_FITTED].astype(complex), pair.positions[:_FITTED]
-    stream = np.pad(pair.stream[: positions[-1] + taps], taps // 2)
-    windows = sliding_window_view(stream, taps)[positions].astype(complex)
-    terms = np.hstack([windows, *[windows.conj()] * widely, np.ones((len(sent), 1))])
-    half = len(sent) // 2
-    adjoint = terms[:half].conj().T
-    weights = np.linalg.lstsq(adjoint @ terms[:half], adjoint @ sent[:half])[0]
-    return snr_db(sent[half:], terms[half:] @ weights) - snr_db(sent[half:], windows[half:, taps // 2])
+def _equalised_gains_db(pair: Aligned, follows_phase: bool) -> dict[str, tuple[float, int]]:
+    """What the equaliser of `--equalize` gains with each kind of model, and with how many taps."""
+    positions = pair.positions[:_FITTED]
+    first, count = int(positions[0]), int(positions[-1] - positions[0]) + 1
+    sent = np.zeros((1, count), pair.sent.dtype)
+    sent[0, positions - first] = pair.sent[:_FITTED]
+    recording = Recording(pair.stream[None].astype(np.complex64), None)
+    bursts = [Burst(0, count, first, 1, 0)]
+    sync = (
+        synchronise(recording, bursts, sent, 1)
+        if follows_phase
+        else Synchronised(bursts, np.ones((1, count)), [[]])
+    )
+    equaliser = Equaliser(recording, sync, sent, len(one_period(sent[0])))
+    gains = {}
+    for stage, model in equaliser.choose([0])[0].items():
+        if model and model.reach:  # what one tap can mend is no interference
+            kept = np.flatnonzero((sent[0] != 0) & (equaliser.clearance >= model.reach))
+            ours, theirs = sent[0, kept], equaliser.apply(model, 0)[kept]
+            gains[stage] = (
+                snr_db(ours, theirs) - snr_db(ours, pair.stream[first + kept]),
+                equaliser.taps(model),
+            )
+    return gains
 
 
-def _interference(pair: Aligned) -> str:
-    """What an equaliser would gain, unless one tap would do as well."""
-    count = len(pair.sent)
-    taps, is_complex = min(_TAPS, count // 80 * 2 + 1), pair.sent.dtype.kind == "c"
-    margin = _NOTABLE_DB + 100 / count
-    best = _equaliser_gain_db(pair, taps, is_complex)
-    if best < max(_equaliser_gain_db(pair, 1, is_complex), 0) + margin:
+def _interference(pair: Aligned, one_tap_db: float) -> str:
+    """What an equaliser would gain, unless that is no more than one tap and its mirror image do."""
+    gains, margin = _equalised_gains_db(pair, follows_phase=False), _NOTABLE_DB + 100 / len(pair.sent)
+    if gains.get("iq", (0, 0))[0] < one_tap_db + margin:
         return ""
-    linear = _equaliser_gain_db(pair, taps, False)
+    gains = _equalised_gains_db(pair, follows_phase=True) or gains  # as --equalize would
+    best, best_taps = gains["iq"]
+    linear, taps = gains.get("equaliser", (0, 0))
     if best < linear + margin:
         return (
             "they look like intersymbol interference or coloured noise, and a linear equaliser of "
-            f"{taps} taps would gain {linear:.1f} dB of SNR"
+            f"{taps} taps would gain {linear:.1f} dB of SNR (--equalize)"
         )
     return (
         "they look like intersymbol interference with a mirror image, as from a skew or imbalance of I and "
-        f"Q. A widely linear equaliser of {taps} taps would gain {best:.1f} dB of SNR, and a linear one "
-        f"{max(linear, 0):.1f} dB"
+        f"Q. A widely linear equaliser of {best_taps} taps would gain {best:.1f} dB of SNR (--equalize), "
+        f"and a linear one {linear:.1f} dB"
     )
 
 
@@ -128,13 +143,13 @@ def _weak_llrs(pair: Aligned) -> list[str]:
     ]
 
 
-def describe_errors(pair: Aligned) -> list[str]:
+def describe_errors(pair: Aligned, is_equalised: bool = False) -> list[str]:
     """Warnings, of which white Gaussian noise gets none."""
     sent, received = (values[:_FITTED].astype(complex) for values in pair[:2])
     errors = _without_offset(sent, received)
     offset, drift = _ratio_db(received - sent, errors), _drift_db(pair)
     distortion = _distortion_db(sent, errors)
-    interference = _interference(pair)
+    interference = "" if is_equalised else _interference(pair, offset)
 
     notes = []
     # An equaliser mends these too, and its gain is then the figure that counts.
@@ -142,8 +157,6 @@ def describe_errors(pair: Aligned) -> list[str]:
         notes.append(
             f"a DC offset or an imbalance of I and Q costs {offset:.1f} dB of SNR; check the scaling"
         )
-    elif interference and abs(np.mean(received - sent)) ** 2 > 0.05 * _power(received - sent):
-        interference += ", with the DC offset removed too"
     if drift > _NOTABLE_DB:
         notes.append(f"gain or phase varies along the capture, which costs {drift:.1f} dB of SNR")
 

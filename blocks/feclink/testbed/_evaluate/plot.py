@@ -8,14 +8,28 @@ import numpy as np
 from feclink._base.figures import COLOURS, figure
 from feclink.modem import Constellation
 from feclink.testbed._evaluate.evaluation import Evaluation
-from feclink.testbed._evaluate.raw.receiver import STAGES
+from feclink.testbed._evaluate.lanes import named_stages
 
 _SYMBOLS_SHOWN = 20_000
+_EYE_PIXELS = 256, 200  # across and up
 
 
-def _draw_stages(axes: Any, receiver: dict[str, Any]) -> None:
-    stages, before = receiver["stages"], receiver["snr_before_db"]
-    names = ["as captured", *(STAGES[stage["stage"]] for stage in stages)]
+def _draw_eye(axes: Any, traces: np.ndarray, is_captured: bool) -> None:
+    """As a scope with persistence shows it: the darker, the more traces pass."""
+    times, columns = np.linspace(-1, 1, traces.shape[1]), np.linspace(-1, 1, _EYE_PIXELS[0])
+    values = np.array([np.interp(columns, times, trace) for trace in traces])
+    low, high = np.quantile(values, [1e-4, 1 - 1e-4])
+    limits = low - 0.05 * (high - low), high + 0.05 * (high - low)
+    hits = np.array([np.histogram(column, _EYE_PIXELS[1], limits)[0] for column in values.T])
+    axes.imshow(np.sqrt(hits.T), "Blues", aspect="auto", origin="lower", extent=(-1, 1, *limits))
+    title = "Eye as captured, at the recovered clock" if is_captured else "Eye, interpolated between symbols"
+    axes.set(xlabel="Time (UI)", ylabel="Amplitude", title=title, xticks=np.linspace(-1, 1, 5))
+    axes.grid(False)
+
+
+def _draw_stages(axes: Any, receiver: dict[str, Any], is_direct: bool) -> None:
+    named, before = named_stages(receiver, is_direct), receiver["snr_before_db"]
+    names, stages = ["as captured", *(words for words, _ in named)], [stage for _, stage in named]
     levels = [before, *(stage["snr_db"] for stage in stages)]
     bars = axes.barh(names, [0, *np.diff(levels)], 0.6, left=[before, *levels[:-1]], color=COLOURS[2])
     axes.plot(levels, names, "|", ms=14, color=COLOURS[0])
@@ -30,13 +44,18 @@ def _draw_stages(axes: Any, receiver: dict[str, Any]) -> None:
 def plot_evaluation(result: Evaluation, path: str | Path, *, overwrite: bool = False) -> None:
     """Draw the aligned constellation, and the histogram of the LLRs signed so that positive is right.
 
-    For a raw capture, a third panel shows what each stage of the receiver gained.
+    Real constellations get an eye diagram too, and raw captures a panel of what each stage gained.
     """
-    with figure(path, overwrite, (12.5 if result.receiver else 8, 3.8)) as drawn:
-        widths = (1, 1.2, 1) if result.receiver else (1, 1.2)
-        plane, histogram, *stages = drawn.subplots(1, len(widths), width_ratios=widths)
+    eye = result.eye if result.eye is not None and len(result.eye) else None
+    names = ["eye"] * (eye is not None) + ["plane", "llrs"] + ["stages"] * bool(result.receiver)
+    layout, size = ([names[:2], names[2:]], (9, 7)) if len(names) == 4 else ([names], (4.1 * len(names), 3.8))
+    with figure(path, overwrite, size) as drawn:
+        panels = drawn.subplot_mosaic(layout)
+        plane, histogram = panels["plane"], panels["llrs"]
+        if eye is not None:
+            _draw_eye(panels["eye"], eye, bool(result.receiver and result.receiver["sps"] > 1))
         if result.receiver:
-            _draw_stages(stages[0], result.receiver)
+            _draw_stages(panels["stages"], result.receiver, result.is_direct)
         shown = result.received[:: -(-len(result.received) // _SYMBOLS_SHOWN)]
         constellation = result.constellation or Constellation(result.modulation)
         points = constellation.points
@@ -50,7 +69,8 @@ def plot_evaluation(result: Evaluation, path: str | Path, *, overwrite: bool = F
             plane.plot(points.real, points.imag, "+", ms=4, mew=0.8, color=COLOURS[0])
             plane.set(xlabel="In-phase", ylabel="Quadrature")
             plane.set_aspect("equal", "datalim")
-        plane.set(title=f"{constellation.label}, SNR {result.snr_db:.2f} dB, EVM {result.evm:.1%}")
+        label = "NRZ" if result.is_direct and result.modulation == "bpsk" else constellation.label
+        plane.set(title=f"{label}, SNR {result.snr_db:.2f} dB, EVM {result.evm:.1%}")
         step = np.quantile(np.abs(result.llrs), 0.999) / 100
         edges = step * np.arange(min(np.floor(result.llrs.min() / step), -1), 101)
         for part, colour, label in (result.llrs < 0, 0, "wrong sign"), (result.llrs >= 0, 2, "right sign"):

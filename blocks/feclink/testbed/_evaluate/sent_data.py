@@ -1,8 +1,6 @@
 """Sent data that is not symbols yet: bits, integers, or the name of a PRBS."""
 
 import contextlib
-import os
-import re
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +11,8 @@ from feclink.modem import Constellation
 from feclink.testbed._evaluate.alignment import Aligned
 from feclink.testbed._evaluate.grid import symmetry_of
 from feclink.testbed._evaluate.inputs import MAX_SYMBOLS, Signal
-from feclink.testbed._evaluate.prbs import POLYNOMIALS, find_prbs
+from feclink.testbed._evaluate.polynomials import Polynomial, polynomials_in
+from feclink.testbed._evaluate.prbs import find_prbs
 from feclink.testbed._files.capture import Capture
 from feclink.testbed._files.stored_data import read_stored_data
 
@@ -21,14 +20,6 @@ _KINDS = "symbols", "bits", "bits-lsb-first", "integers"
 _MISPLACED_SHARE = 0.4  # natural labels taken for Gray's misplace half of the points
 _SYMBOLS_TO_A_POINT = 4
 _SPARE_SYMBOLS = 256  # of a PRBS at each end of a raw capture, whose clock may drift
-
-
-def _prbs_name(tx: Signal) -> str | None:
-    match = isinstance(tx, str) and not os.path.exists(tx) and re.fullmatch(r"prbs[-_ ]?(\d+)", tx.lower())
-    if not match:
-        return None
-    require_choice("PRBS", f"prbs{match[1]}", tuple(POLYNOMIALS))
-    return f"prbs{match[1]}"
 
 
 def _points(alphabet: Signal | None, constellation: Constellation) -> np.ndarray:
@@ -81,29 +72,59 @@ class SentData:
             require_choice("kind of sent data", kind, _KINDS)
         if kind == "symbols" and alphabet is not None:
             raise InputError("an alphabet is for bits, integers or a PRBS; leave it out, or change --tx-as")
-        self._tx, self._kind, self._prbs = tx, kind, _prbs_name(tx)
+        self._tx, self._kind, self._prbs = tx, kind, polynomials_in(tx)
         self._is_symbols = not self._prbs and alphabet is None and kind in (None, "symbols")
         self._constellation, self._sps = link.constellation, link.sps
         self._points = _points(alphabet, link.constellation)
+        quaternary = next((lane.name for lane in self._prbs if lane.is_quaternary), None)
+        if quaternary and len(self._points) != (4 if self._constellation.is_real else 16):
+            raise InputError(f"{quaternary} has four levels; give --modulation pam4, or leave out the q")
+
+    @property
+    def is_prbs(self) -> bool:
+        return bool(self._prbs)
+
+    def lanes_apart(self, received: np.ndarray) -> np.ndarray:
+        """Real columns are read in pairs, as I and Q. With a PRBS named for each, they are lanes."""
+        if not (self._constellation.is_real and len(self._prbs) == 2 * len(received) and received.imag.any()):
+            return received
+        return np.array([part for row in received for part in (row.real, row.imag)], np.complex64)
 
     def symbols(self, file_format: str | None, received: np.ndarray, chosen: dict[str, list[str]]) -> Signal:
         """What `load` takes. A PRBS is given for the length of `received`, and in step with it."""
         if self._is_symbols:
             return self._tx
         if self._prbs:
-            labels, chosen["tx"] = self._prbs_labels(self._prbs, received)
+            labels, chosen["tx"] = self._prbs_labels(received)
         else:
             labels = self._stored_labels(file_format, chosen)
         return self._points[labels].astype(np.complex64)
 
-    def _prbs_labels(self, name: str, received: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    def _lanes_by_row(self, rows: int) -> list[list[Polynomial]]:
+        lanes = self._prbs * rows if len(self._prbs) == 1 else self._prbs
+        each, spare = divmod(len(lanes), rows)
+        if spare or self._constellation.bits_per_symbol % each:
+            raise InputError(
+                f"tx names {len(lanes)} lanes, which do not share out the {rows} x "
+                f"{self._constellation.bits_per_symbol} bits of rx's symbols; name one PRBS, or one for each lane"
+            )
+        return [lanes[row * each : (row + 1) * each] for row in range(rows)]
+
+    def _prbs_labels(self, received: np.ndarray) -> tuple[np.ndarray, list[str]]:
         width, symmetry = self._constellation.bits_per_symbol, symmetry_of(self._constellation)
-        found = [find_prbs(name, row, self._points, symmetry, self._sps) for row in received]
+        points = (self._points - self._points.mean()) / self._points.std()
+        # Without their mean, unipolar levels may arrive upside down as well.
+        symmetry = max(symmetry, 2) if self._constellation.is_real else symmetry
         spare = _SPARE_SYMBOLS if self._sps else 0
         count = round(received.shape[1] / (self._sps or 1)) + 2 * spare
-        bits = [prbs._replace(at=prbs.at + spare).bits(count, width)[None] for prbs in found]
-        labels = np.concatenate([_labels_of_bits(row, width, is_lsb_first=False) for row in bits])
-        return labels, [f"{name} ({prbs})" for prbs in found]
+        labels, names = [], []
+        for row, lanes in zip(received, self._lanes_by_row(len(received)), strict=True):
+            found = find_prbs(lanes, row, points, symmetry, self._sps)
+            shares = [prbs._replace(at=prbs.at + spare).bits(count, width // len(found)) for prbs in found]
+            bits = np.hstack([share.reshape(count, -1) for share in shares])
+            labels.append(_labels_of_bits(bits.reshape(1, -1), width, is_lsb_first=False))
+            names.append(" with ".join(map(str, found)))
+        return np.concatenate(labels), names
 
     def _stored_labels(self, file_format: str | None, chosen: dict[str, list[str]]) -> np.ndarray:
         width = self._constellation.bits_per_symbol
@@ -118,10 +139,12 @@ class SentData:
             return _labels_of_integers(rows, len(self._points))
         return _labels_of_bits(rows, width, self._kind == "bits-lsb-first")
 
-    def require_right_labels(self, pairs: list[Aligned]) -> None:
+    def require_right_labels(self, pairs: list[Aligned], sent: np.ndarray) -> None:
         """Wrong labels still correlate with the capture, and would pass for a poor SNR."""
-        if self._is_symbols:
+        may_be_labels = not sent.imag.any() and sent.real.min() >= 0
+        if self._is_symbols and not may_be_labels:
             return
+        remedy = "--tx-as integers, if tx holds labels" if self._is_symbols else "--tx-as bits-lsb-first"
         for pair in pairs:
             points, which, counts = np.unique(pair.sent, return_inverse=True, return_counts=True)
             centred = pair.received - pair.received.mean()
@@ -135,5 +158,5 @@ class SentData:
                 raise InputError(
                     f"{is_misplaced.sum()} of the {len(points)} labels arrive at other points than theirs, "
                     "so the sender's mapping differs; give its points in order with --alphabet, "
-                    "or try --tx-as bits-lsb-first"
+                    f"or try {remedy}"
                 )
