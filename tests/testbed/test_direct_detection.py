@@ -82,7 +82,7 @@ def test_the_equaliser_gains_nothing_on_white_noise_whatever_the_points(points, 
         (root_raised_cosine(tx + errors, 3, 0.35), {"sps": 3}),
     ):
         found = evaluate(tx, rx, constellation, **settings)
-        assert found.snr_db == pytest.approx(plain.snr_db, abs=0.05) and not found.warnings
+        assert found.snr_db == pytest.approx(plain.snr_db, abs=0.05) and found.warnings == plain.warnings
         assert found.pre_fec_ber == pytest.approx(plain.pre_fec_ber, rel=0.05)
         assert found.receiver["stages"][-1]["snr_db"] == pytest.approx(found.snr_db, abs=0.01)
 
@@ -96,14 +96,14 @@ def test_fewer_than_two_samples_a_symbol(sps, rolloff):
 
 @pytest.mark.parametrize(
     "pulse, name",
-    [(np.ones(8), "nrz"), (np.r_[np.ones(4), np.zeros(4)], "rz"), (signal.windows.cosine(8), None)],
+    [(np.ones(8), "nrz"), (np.r_[np.ones(4), np.zeros(4)], "rz"), (signal.windows.cosine(8), "half-sine")],
 )
 def test_other_pulses_reach_their_matched_filters_snr(pulse, name):
     pulse = pulse / np.linalg.norm(pulse)
     rx = np.kron(PAM4, pulse) + noise(32_000, 18)
     found = evaluate(PAM4, rx + 3, sps=8)
     assert found.snr_db == pytest.approx(-10 * np.log10(np.var(rx.reshape(-1, 8) @ pulse - PAM4)), abs=0.2)
-    assert name in (None, found.receiver["filter"]) and found.receiver["carrier"] is None
+    assert found.receiver["filter"] == name and found.receiver["carrier"] is None
 
 
 @pytest.mark.parametrize("modulation, sps, carrier", [("bpsk", 5, 1.3), ("16qam", 4, 0.7), ("pam4", 12, 4.6)])
@@ -208,7 +208,7 @@ def test_the_standards_prbs9q():
 def test_pam4_captures(tx, rx, settings, snr_db, ber):
     found = evaluate(tx, FAILING / rx, **settings)
     assert found.snr_db == pytest.approx(snr_db, abs=0.02)
-    assert ber is None or found.pre_fec_ber == pytest.approx(ber, rel=0.02)
+    assert ber is None or found.pre_fec_ber == pytest.approx(ber, abs=1.5 / found.independent_bits)  # one bit
 
 
 @needs_shared

@@ -29,7 +29,7 @@ def _print_receiver(receiver: dict[str, Any], symbol_rate: float | None, is_dire
     if is_direct and any(receiver["taps"]):
         equaliser = f"{'T/2' if receiver['sps'] > 1 else 'T'}-spaced FFE of {equaliser}"
     if receiver["filter"] != "rrc":
-        equaliser += f" after a filter for {receiver['filter'].upper()} pulses"
+        equaliser += f" after the {receiver['filter']} filter"
     lane = f"the worst is lane {receiver['lane']}: " if "lane" in receiver else ""
     carrier = "" if is_direct else f", carrier {carrier}"
     print(f"{lane}{count:,} burst{'s' * (count > 1)}{carrier}{clock}, {equaliser}")

@@ -106,7 +106,8 @@ class SentData:
         if spare or self._constellation.bits_per_symbol % each:
             raise InputError(
                 f"tx names {len(lanes)} lanes, which do not share out the {rows} x "
-                f"{self._constellation.bits_per_symbol} bits of rx's symbols; name one PRBS, or one for each lane"
+                f"{self._constellation.bits_per_symbol} bits of rx's symbols; "
+                "name one PRBS, or one for each lane"
             )
         return [lanes[row * each : (row + 1) * each] for row in range(rows)]
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from feclink.testbed._evaluate.raw.phase import is_better
-from feclink.testbed._evaluate.raw.recording import Burst, Recording, phasors
+from feclink.testbed._evaluate.raw.recording import SHORT_PULSES, Burst, Recording, phasors
 from feclink.testbed._evaluate.raw.synchronise import Synchronised
 
 _FOLDS = 6
@@ -13,7 +13,6 @@ _REACHES = 0, 1, 2, 3, 5, 8, 12, 17, 24, 34, 48  # symbols on each side
 _WIDEST = 12, 24, 48  # each is tried only if the one before proved short
 _FITTED = 50_000  # symbols
 _CHUNK = 4096
-_DUTIES = {"nrz": 1.0, "rz": 0.5}  # of the rectangular pulses, whose band a root-raised-cosine filter cuts
 _TRIAL_REACH, _TRIAL_SYMBOLS = 8, 12_000  # for the choice of the filter
 _LOPSIDED = 0.2  # |E s^2| / E |s|^2, above which the points spread more along one axis
 # A mirror image made before the carrier offset turns with the signal; one made after it turns against it.
@@ -36,7 +35,7 @@ class Equaliser:
     """`sent` is (outputs, symbols of all bursts), with zeros for symbols that do not count.
 
     Its points must have no mean, or a constant output would pass for part of the signal.
-    `matched_to` names the pulse whose filter goes before the taps: "rrc", "nrz" or "rz".
+    `matched_to` names the pulse whose filter goes before the taps: "rrc", or one of the `SHORT_PULSES`.
     """
 
     def __init__(self, recording: Recording, sync: Synchronised, sent: np.ndarray, period: int) -> None:
@@ -55,20 +54,22 @@ class Equaliser:
         block = np.clip(len(np.unique(places)) // (2 * _FOLDS), 1, 1024)
         self._folds = places // block % _FOLDS
         self.matched_to = self._best_pulse(recording, bursts) if recording.pulse else "rrc"
-        if self.matched_to in _DUTIES:
-            recording = recording.integrating(_DUTIES[self.matched_to])
+        if self.matched_to in SHORT_PULSES:
+            recording = recording.matched_to(self.matched_to)
         self._streams = [_stream(recording, bursts, mirrored) for mirrored in (False, True)]
 
     def _best_pulse(self, recording: Recording, bursts: list[Burst]) -> str:
         """The one whose filter leaves a short equaliser the least held-out error, by more than luck."""
         reach = min(_TRIAL_REACH, len(self._folds) // 100)
         errors = {}
-        for name, duty in {"rrc": None, **_DUTIES}.items():
-            self._streams = [_stream(recording.integrating(duty) if duty else recording, bursts, False)]
+        for name in "rrc", *SHORT_PULSES:
+            self._streams = [
+                _stream(recording if name == "rrc" else recording.matched_to(name), bursts, False)
+            ]
             self._gather(reach, self._plain, _TRIAL_SYMBOLS)
             models = [self._gathered._replace(reach=each) for each in {0, min(2, reach), reach}]
             errors[name] = min(self._fit(model, 0)[0] for model in models)
-        rival = min(_DUTIES, key=errors.__getitem__)
+        rival = min(SHORT_PULSES, key=errors.__getitem__)
         return rival if self._is_better(errors[rival], errors["rrc"]) else "rrc"
 
     @property

@@ -2,15 +2,22 @@
 
 import copy
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import sici
 
 from feclink.modem import Polyphase, Pulse
 
 _PHASES_PER_SYMBOL = 1024
-_RINGING = 24  # samples to each side, over which a rectangle's band-limited edges die away
+_RINGING = 24  # samples to each side, over which a short pulse's band-limited edges die away
+_NODES_PER_SAMPLE = 4
+# Pulses of one symbol's length, by the time from their middle. A root-raised-cosine filter cuts their band.
+SHORT_PULSES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "nrz": np.ones_like,
+    "rz": lambda times: np.abs(times) < 0.25,
+    "half-sine": lambda times: np.cos(np.pi * times),
+}
 
 
 @dataclass(frozen=True)
@@ -46,18 +53,18 @@ def _root_raised_cosine(pulse: Pulse) -> Polyphase:
     return Polyphase(lambda lags: pulse.response(lags / pulse.sps), pulse.span * pulse.sps, phases)
 
 
-def _rectangle(sps: float, duty: float) -> Polyphase:
-    """The integral over `duty` symbols of the waveform that the samples stand for."""
-    half = duty * sps / 2
-    reach = half + _RINGING
+def _short_pulse(name: str, sps: float) -> Polyphase:
+    """The integral of the pulse times the waveform that the samples stand for, which is a sum of sincs."""
+    count = 4 * math.ceil(_NODES_PER_SAMPLE * sps / 4)
+    nodes = (np.arange(count) + 0.5) / count - 0.5
+    weights = SHORT_PULSES[name](nodes)
+    weights = weights / weights.sum() * math.sqrt(sps)
 
     def response(lags: np.ndarray) -> np.ndarray:
-        # A rectangle convolved with sinc(t) is (Si(pi (t + half)) - Si(pi (t - half))) / pi.
-        band_limited = (sici(np.pi * (lags + half))[0] - sici(np.pi * (lags - half))[0]) / np.pi
-        taper = np.cos(np.pi / 2 * np.clip((np.abs(lags) - half) / _RINGING, 0, 1)) ** 2
-        return band_limited * taper / (duty * math.sqrt(sps))
+        taper = np.cos(np.pi / 2 * np.clip((np.abs(lags) - sps / 2) / _RINGING, 0, 1)) ** 2
+        return np.sinc(lags[..., None] - sps * nodes) @ weights * taper
 
-    return Polyphase(response, reach, math.ceil(_PHASES_PER_SYMBOL / sps))
+    return Polyphase(response, sps / 2 + _RINGING, math.ceil(_PHASES_PER_SYMBOL / sps))
 
 
 class Recording:
@@ -70,10 +77,10 @@ class Recording:
         if pulse:
             self._filter = _root_raised_cosine(pulse)
 
-    def integrating(self, duty: float) -> "Recording":
-        """The same samples, through the filter that matches rectangular pulses of `duty` symbols."""
+    def matched_to(self, name: str) -> "Recording":
+        """The same samples, through the filter that matches one of the `SHORT_PULSES`."""
         other = copy.copy(self)
-        other._filter = _rectangle(self.sps, duty)
+        other._filter = _short_pulse(name, self.sps)
         return other
 
     def filtered(self, burst: Burst, margin: int = 0, *, mirrored: bool = False) -> np.ndarray:
