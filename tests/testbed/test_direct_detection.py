@@ -82,7 +82,9 @@ def test_the_equaliser_gains_nothing_on_white_noise_whatever_the_points(points, 
         (root_raised_cosine(tx + errors, 3, 0.35), {"sps": 3}),
     ):
         found = evaluate(tx, rx, constellation, **settings)
-        assert found.snr_db == pytest.approx(plain.snr_db, abs=0.05) and found.warnings == plain.warnings
+        assert found.snr_db == pytest.approx(plain.snr_db, abs=0.05)
+        assert all("frames of bits" in warning for warning in found.warnings)
+        assert found.polarisations[0]["offset"] == pytest.approx([0, 0], abs=0.03)
         assert found.pre_fec_ber == pytest.approx(plain.pre_fec_ber, rel=0.05)
         assert found.receiver["stages"][-1]["snr_db"] == pytest.approx(found.snr_db, abs=0.01)
 

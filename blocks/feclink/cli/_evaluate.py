@@ -7,10 +7,10 @@ from feclink.cli._options import Decoders, FileFormat, Force, Json, LinkOptions,
 from feclink.cli._waveform import WaveformOptions
 
 
-def _print_match(own: dict[str, Any], is_direct: bool) -> None:
+def _print_match(own: dict[str, Any], is_direct: bool, sps: float) -> None:
     if is_direct:
-        gain = own["gain"] if abs(own["phase_deg"]) < 90 else -own["gain"]
-        found = f"lane {own['tx_column']}: delay {own['delay']} UI, gain {gain:.4g}"
+        amplitude = own["gain"] / sps**0.5 * (1 if abs(own["phase_deg"]) < 90 else -1)
+        found = f"lane {own['tx_column']}: delay {own['delay']} UI, RMS amplitude {amplitude:.4g}"
         found += f", offset {own['offset'][0]:.4g}" + (f", RLM {own['rlm']:.3f}" if own["rlm"] else "")
     else:
         found = f"tx column {own['tx_column']}: delay {own['delay']}, gain {own['gain']:.4g}"
@@ -136,7 +136,7 @@ def evaluate(
             if any(names):
                 print(f"  {role} is {' and '.join(names)}")
         for own in result.polarisations:
-            _print_match(own, result.is_direct)
+            _print_match(own, result.is_direct, link.sps or 1)
         if result.receiver:
             _print_receiver(result.receiver, waveform.rates()[1], result.is_direct)
         esn0 = f" (Es/N0 {result.esn0_db:.2f} dB)" if abs(result.snr_db - result.esn0_db) > 0.01 else ""

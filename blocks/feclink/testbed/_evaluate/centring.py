@@ -28,7 +28,7 @@ class Centred(NamedTuple):
         turned = [(each / line).real if line else each for each, line in zip(centred, lines, strict=True)]
         return cls(turned, means, lines, constellation)
 
-    def restored(self, pair: Aligned) -> Aligned:
+    def restored(self, pair: Aligned, sps: float = 1) -> Aligned:
         """With the direction and the mean put back on both sides."""
         mean, line = self.means[pair.source], self.lines[pair.source]
         if not (mean or line):
@@ -39,7 +39,8 @@ class Centred(NamedTuple):
             received=shifted(pair.received * turn, mean),
             stream=shifted(pair.stream * turn, mean),
             gain=pair.gain / turn,
-            offset=pair.offset - pair.gain / turn * mean,
+            offset=pair.offset
+            - pair.gain / turn * mean / sps**0.5,  # the gain is that of pulses of unit energy
         )
 
     def restated(self, report: dict[str, Any], pairs: list[Aligned]) -> dict[str, Any]:

@@ -130,7 +130,7 @@ def _recovered(
         warnings.append(f"rx has one polarisation, which was matched with column {pairs[0].source} of tx")
     if len(rx) > len(tx):
         warnings.append("tx has one polarisation, so both columns of rx were used to recover it")
-    return [centred.restored(pair) for pair in pairs], centred.restated(report, pairs)
+    return [centred.restored(pair, report["sps"]) for pair in pairs], centred.restated(report, pairs)
 
 
 def _aligned(
