@@ -47,6 +47,13 @@ WRITERS = {
     "cell of texts.mat": mat(X=POINTS, L=np.array(TEXTS, object)),
     "v73.mat": mat73,
     "octave.mat": zipped_octave,
+    "titled.csv": lambda path: path.write_text(
+        "sep=,\nRun 3,,\nI,Q,label\n"
+        + "".join(f"{i},{q},{text}\n" for (i, q), text in zip(ROWS, TEXTS, strict=True)).replace(
+            "-", "\u2212"
+        ),
+        encoding="utf-8",
+    ),
     "a.h5": hdf5,
     "a.npz": lambda path: np.savez(path, X=ROWS, L=TEXTS),
     "a.cf32": IN_ORDER.astype("c8").tofile,

@@ -61,6 +61,8 @@ def assert_reads(spec, expected):
         "TIME,CH1,CH2\n\u00b5s,Volt,mV",
         "Time [us],CH1 [V],CH2 [mV]",
         "Time/\u00b5s,CH1/V,CH2/mV",
+        "Time \uff08us\uff09,CH1 \uff08V\uff09,CH2 \uff08m V\uff09",
+        "Time (us),CH1,CH2\nUnit,V,mV",
         "t_us,CH1_V,CH2_mV",
         "TIME (US),I (V),Q (MV)",
         "time in us,I in A,Q in mA",
@@ -73,7 +75,7 @@ def test_a_tables_units_and_times(tmp_path, title):
     assert stated_sample_rate(path) == 80e6
 
 
-def test_units_of_two_files_and_of_one_column_alone(tmp_path):
+def test_units_of_two_files_and_of_one_column_alone(tmp_path, caplog):
     (tmp_path / "i.csv").write_text(
         "Time,CH1 (V)\n" + "".join(f"{n},{v}\n" for n, v in enumerate(SIGNAL.real))
     )
@@ -81,6 +83,15 @@ def test_units_of_two_files_and_of_one_column_alone(tmp_path):
     assert_reads(f"{tmp_path}/i.csv,{tmp_path}/q.csv", SIGNAL)
     np.savetxt(tmp_path / "a.csv", PAIRS, delimiter=",", header="I (mV),Q")
     assert_reads(tmp_path / "a.csv", SIGNAL)
+    assert caplog.text.count("known unit") == 1
+
+
+@pytest.mark.parametrize("spelling", ["{}.5 mV", "({}.5)", "{}.5-"])
+def test_a_column_of_adorned_numbers_is_not_left_out(tmp_path, spelling):
+    rows = "".join(f"{spelling.format(abs(i))},{q}\n" for i, q in PAIRS)
+    (tmp_path / "a.csv").write_text(f"CH1,CH2\n{rows}")
+    with pytest.raises(InputError, match="writes numbers as"):
+        read_capture(tmp_path / "a.csv")
 
 
 ROWS = np.arange(300)
@@ -161,6 +172,16 @@ def test_wav_files_as_recorders_leave_them(tmp_path, caplog, name):
     assert warning in caplog.text if warning else not caplog.text
 
 
+@pytest.mark.slow
+def test_rx_counts_every_frame_of_a_wav_whose_size_is_too_small(tmp_path):
+    link = "--code", "63,51"
+    feclink("tx", *link, "--frames", 40, "--out", tmp_path / "a.sc16", "--processes", 1)
+    samples = (tmp_path / "a.sc16").read_bytes()
+    (tmp_path / "a.wav").write_bytes(wav_header(len(samples) // 4) + samples)
+    found = feclink_json("rx", *link, "--in", tmp_path / "a.wav", "--processes", 1)
+    assert (found["frames"], found["bit_errors"]) == (40, 0)
+
+
 def test_a_wav_of_over_4_gb_is_read_to_its_end(tmp_path):
     with (path := tmp_path / "a.wav").open("wb") as file:
         file.write(wav_header(1200))
@@ -203,6 +224,7 @@ def test_channels_beside_the_sent_symbols_are_listed(tmp_path):
         read_capture(path)
 
 
+@pytest.mark.slow
 def test_the_symbol_rate_is_enough_for_a_table_with_times(tmp_path):
     sent = np.random.default_rng(1).choice([1, 1j, -1, -1j], 1000) * (1 + 1j)
     wave = modem.Pulse(2.5).shape(sent)

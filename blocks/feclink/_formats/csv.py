@@ -27,6 +27,7 @@ _NUMBER = re.compile(r"\(?[-+]?(?:nan|inf|[.,]?\d)[-+.,\deijnaf]*\)?")
 _WHOLE = re.compile(r"\s*[-+]?\d+\s*")
 _LOOSE_NUMBER = re.compile(r"(?<![\w-])\d+[.,]\d|^\W*\d")  # as in "about 0.5" or "1x", but not "CH1"
 _IQ_NAME = re.compile(r"(?:.*[\W_])?(?:i|q|re|im|real|imag)\W*", re.IGNORECASE)
+_ADORNED = re.compile(r"\([\d.,]+\)|[\d.,]+-|[-+]?[\d.,]+(?:[eE][-+]?\d+)? ?[mun]?[VAW]")  # (1), 1- or 1 mV
 _MISSING = ("#n/a", "n/a", "na", "null", "none", "#num!", "#div/0!", "#value!")
 
 
@@ -93,7 +94,7 @@ def _dialect(lines: list[str]) -> tuple[str, tuple[bool, ...]]:
 
 def _is_unit(field: str) -> bool:
     is_channels_letter = field in ("A", "W")
-    return bool(re.fullmatch(r"[(\[].*[)\]]|", field) or (unit_of(field) and not is_channels_letter))
+    return bool(re.fullmatch(r"[(\[].*[)\]]|-?", field) or (unit_of(field) and not is_channels_letter))
 
 
 def _units(title: list[list[str]], names: list[str]) -> list[Unit | None]:
@@ -123,7 +124,8 @@ def _names(title: list[list[str]], width: int, delimiter: str) -> list[str]:
         rows = [row for row in rows if any(map(_IQ_NAME.fullmatch, row))]
     exact = [row for row in rows if len(row) == width]
     wider = [row for row in rows if len(row) > width and delimiter != " "]  # with spaces, it is a sentence
-    for row in exact + wider:
+    # Units after a label, as in `Sequence,V,mV`, are the names only if there are no others.
+    for row in sorted(exact + wider, key=lambda row: any(row[1:width]) and all(map(_is_unit, row[1:width]))):
         if not _is_units(row[:width]) and not any(_pattern(row[:width])):
             return row
     return [""] * width
@@ -252,13 +254,27 @@ def _read_rows(
     return title, [np.concatenate(column) for column in zip(*pieces, strict=True)]
 
 
+def _require_plain_numbers(path: Path, lines: list[str], delimiter: str) -> None:
+    """A column of adorned numbers would pass for text, and be left out."""
+    sample = lines[len(lines) // 2 :][:_SAMPLE_LINES]
+    fields = (field.strip() for row in _split(sample, delimiter) for field in row)
+    adorned = list(filter(_ADORNED.fullmatch, fields))
+    if len(adorned) > len(sample) / 4:
+        raise InputError(
+            f"{path} writes numbers as {adorned[0]!r}; save them plainly, with units in the header"
+        )
+
+
 def read_table(path: Path) -> tuple[list[list[str]], list[tuple[str, Unit | None, np.ndarray]]]:
     """The title's rows, and each column with its name and unit. Those with no numbers come last."""
     lines = decode_text(path.read_bytes()).rstrip("\x1a").splitlines()
     delimiter, pattern = _dialect(lines)
+    _require_plain_numbers(path, lines, delimiter)
     if not any(pattern):
         raise InputError(f"{path} holds no rows of numbers; check the file, or name its format")
     title, values = _read_rows(path, lines, delimiter, pattern)
+    if not values or not len(values[0]):
+        raise InputError(f"{path} holds no rows of numbers; check the file, or name its format")
     if not title and len(values[0]) > 1 and _starts_with_column_numbers(path, lines, delimiter):
         values = [column[1:] for column in values]
     if len(values[0]) <= 4 and len(pattern) > 16:  # a vector saved as a row

@@ -30,9 +30,13 @@ class _Entry(NamedTuple):
     values: str
 
 
+def _text(data: bytes) -> str:
+    return decode_text(data).replace("\r\n", "\n").replace("\r", "\n")
+
+
 def is_octave_text(path: Path) -> bool:
     heading = r"[#%] name: \w+\s*\n[#%] type: [a-z_ \d]*(matrix|scalar|string|cell|struct|range|bool|handle)"
-    return bool(re.match(rf"(?:[#%].*\n|\r?\n)*?{heading}", decode_text(start_of(path))))
+    return bool(re.match(rf"(?:[#%].*\n|\n)*?{heading}", _text(start_of(path))))
 
 
 def _entry(name: str, kind: str, body: str) -> _Entry:
@@ -88,7 +92,7 @@ def _value(entry: _Entry, following: Iterator[_Entry], path: Path) -> Any:
 
 
 def octave_columns(path: Path, resources: contextlib.ExitStack) -> Iterator[Column]:
-    text = decode_text(path.read_bytes()).replace("\r\n", "\n")
+    text = _text(path.read_bytes())
     parts = _HEADING.split(text)[1:]
     triples = zip(parts[::3], parts[1::3], parts[2::3], strict=True)
     entries = (_entry(name.strip(), kind.strip(), body) for name, kind, body in triples)

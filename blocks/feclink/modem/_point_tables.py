@@ -1,6 +1,7 @@
 """A user's points and labels: checking them, and reading them from a text."""
 
 import re
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -91,11 +92,22 @@ def _role(heading: str) -> str:
     raise InputError(f"cannot use the column {heading[:20]!r}; name the columns I, Q and label")
 
 
+def _without_title(rows: list[list[str]]) -> list[list[str]]:
+    """Rows with no numbers may stand above a header."""
+    known = {heading for headings in HEADINGS.values() for heading in headings}
+    for at, row in enumerate(rows):
+        if known.issuperset(cell.lower() for cell in row):
+            return rows[at:]
+        if _number(row[0]) is not None:
+            break
+    return rows
+
+
 def points_in_text(data: bytes) -> tuple[Any, Any]:
     """The points, and the labels or None."""
-    text = decode_text(data)
+    text = unicodedata.normalize("NFKC", decode_text(data)).replace("\u2212", "-")
     lines = (line.partition("#")[0].strip() for line in text.lstrip("\ufeff").splitlines())
-    rows = [_cells(line) for line in lines if line.strip(",;")]
+    rows = _without_title([_cells(line) for line in lines if line.strip(",;")])
     has_header = bool(rows) and any(_number(cell) is None for cell in rows[0]) and rows[0][0][:1].isalpha()
     roles = [_role(heading) for heading in rows.pop(0)] if has_header else []
     if not rows:

@@ -1,6 +1,7 @@
 """The signal of a capture: in one file or several, in the units that they state."""
 
 import contextlib
+import logging
 import math
 import os
 import re
@@ -78,6 +79,7 @@ class Capture:
             self._require_one_rate()
             self._resources = resources.pop_all()
         self._has_units = all(part.unit and part.unit.base != "s" for part in self._parts)
+        self._warn_of_missing_units()
         rates = [part.sample_rate for part in self._parts if part.sample_rate]
         self.sample_rate = float(f"{rates[0]:.14g}") if rates else None  # 1 / 1e-9 falls short of 1e9
         self.chosen = [",".join(part.name for part in signal.parts) for signal in self._signals]
@@ -95,6 +97,15 @@ class Capture:
         return [
             Signal(stem, tuple(part._replace(sample_rate=rate) for part in parts)) for stem, parts in signals
         ]
+
+    def _warn_of_missing_units(self) -> None:
+        stated = [part.unit for part in self._parts if part.unit]
+        lacking = [part.variable for part in self._parts if not part.unit]
+        may_differ = any(unit.factor != 1 for unit in stated) or any(name.endswith(")") for name in lacking)
+        if stated and lacking and may_differ:
+            logging.getLogger("feclink").warning(
+                "Not every column of %s has a known unit, so all are taken to have the same.", self._name
+            )
 
     def _require_one_rate(self) -> None:
         rates = [part.sample_rate for part in self._parts if part.sample_rate]

@@ -1,6 +1,7 @@
 """From a file's columns to its signal: which are I and Q, which are polarisations, and which is time."""
 
 import re
+import unicodedata
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from feclink._base.errors import InputError
 from feclink._formats.columns import Column
 
 _TIME = re.compile(
-    r"(t|time|times|timestamp|zeit|n|no|nr|idx|index|sample|seconds?|sec)(_([mun\u00b5\u03bcpf]?s|sec|seconds|no|index))?"
+    r"(t|time|times|timestamp|zeit|n|no|nr|idx|index|sample|seconds?|sec)(_([mun\u03bcpf]?s|sec|seconds|no|index))?"
 )
 _IN_PHASE, _QUADRATURE = "i|re|real|inphase|in_phase", "q|im|imag|imaginary|quad|quadrature"
 _TRACE = re.compile(r"(ch|chan|channel|c)_?\w(_?v)?|m?v|volts?|voltage|ampl|amplitude|current|signal|value")
@@ -26,6 +27,7 @@ class Signal(NamedTuple):
 
 def _plain(name: str) -> str:
     """Lower case words joined by _, without a unit in brackets."""
+    name = unicodedata.normalize("NFKC", name)
     words = re.sub(
         r"(?<=[a-z])(?=[A-Z])", "_", re.sub(r"(?i)\s*[(\[](?![tr]x)\D*[)\]]\s*$|\s+in\s+\w{1,2}$", "", name)
     )
