@@ -33,6 +33,11 @@ def _print_receiver(receiver: dict[str, Any], symbol_rate: float | None, is_dire
     lane = f"the worst is lane {receiver['lane']}: " if "lane" in receiver else ""
     carrier = "" if is_direct else f", carrier {carrier}"
     print(f"{lane}{count:,} burst{'s' * (count > 1)}{carrier}{clock}, {equaliser}")
+    if spread := receiver["dispersion_symbols"]:
+        in_ps_nm = f"{receiver['dispersion_ps_nm']:,.0f} ps/nm, or " if symbol_rate else ""
+        print(f"dispersion {in_ps_nm}{spread:,.1f} symbols across the symbol rate")
+    if turn := receiver["polarisation_turn_deg"]:
+        print(f"the polarisation turns up to {turn:.0f}° from where it began, on the Poincaré sphere")
     print(f"  {'as captured':22} {receiver['snr_before_db']:6.2f} dB")
     for words, stage in named_stages(receiver, is_direct):
         print(f"  {words:22} {stage['snr_db']:6.2f} dB {round(stage['gain_db'], 2) + 0:+7.2f}")
@@ -79,6 +84,10 @@ def evaluate(
     alphabet: Annotated[
         str | None, option("The sender's points, in the order of their labels.", metavar="FILE[:NAME]")
     ] = None,
+    dispersion: Annotated[
+        float | None,
+        option("The fibre's, roughly, at 1550 nm; 0 leaves it in.", metavar="PS/NM", default="found unaided"),
+    ] = None,
     frames: Annotated[int, option("How many frames to decode.", metavar="N")] = 1000,
     margin_ber: Annotated[
         float | None,
@@ -123,6 +132,8 @@ def evaluate(
         tx_as=tx_as,
         alphabet=alphabet,
         margin_ber=margin_ber,
+        dispersion=dispersion,
+        symbol_rate=waveform.rates()[1],
     )
     for warning in result.warnings:
         print(f"Warning: {warning}.", file=sys.stderr)

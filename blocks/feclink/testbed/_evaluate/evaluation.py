@@ -24,6 +24,7 @@ from feclink.testbed._evaluate.inputs import MAX_SYMBOLS, Signal, load, same_sym
 from feclink.testbed._evaluate.lanes import Matched, lane_by_lane, level_mismatch, snr_convention
 from feclink.testbed._evaluate.margin import Channel, check_margin_ber, margin_of
 from feclink.testbed._evaluate.raw.diagnosis import clipping
+from feclink.testbed._evaluate.raw.dispersion import in_ps_nm, spread_of
 from feclink.testbed._evaluate.raw.passband import at_baseband
 from feclink.testbed._evaluate.raw.receiver import recover
 from feclink.testbed._evaluate.sent_data import SentData
@@ -115,13 +116,13 @@ def _slip_symmetry(constellation: modem.Constellation) -> int:
 
 
 def _recovered(
-    tx: np.ndarray, rx: np.ndarray, link: Link, warnings: list[str]
+    tx: np.ndarray, rx: np.ndarray, link: Link, spread: float | None, warnings: list[str]
 ) -> tuple[list[Aligned], dict[str, Any]]:
     centred = _patterns(tx, rx, link.constellation)
     patterns = centred.patterns
     period = min(math.lcm(*map(len, patterns)), tx.shape[1])
     pattern = np.array([np.resize(each, period) for each in patterns])
-    pairs, report, notes = recover(pattern, rx, link.pulse, _slip_symmetry(link.constellation))
+    pairs, report, notes = recover(pattern, rx, link.pulse, _slip_symmetry(link.constellation), spread)
     warnings += notes
     for pair in pairs:
         column = f"column {pair.source} of tx: " * (len(pairs) > 1)
@@ -236,6 +237,8 @@ def evaluate(
     rx_format: str | None = None,
     tx_as: str | None = None,
     alphabet: Signal | None = None,
+    dispersion: float | None = None,
+    symbol_rate: float | None = None,
     processes: int = 1,
     margin_ber: float | None = None,
 ) -> Evaluation:
@@ -249,10 +252,13 @@ def evaluate(
     Or it holds what `tx_as` says: "bits", "bits-lsb-first" or "integers".
     Their points are those of `alphabet`, by label, or else the link's.
     With the link's `sps` or `equalize`, `rx` is a raw capture, and goes through a receiver first.
+    That finds chromatic dispersion unaided, or near the `dispersion` in ps/nm, which needs the
+    `symbol_rate` in Hz; 0 leaves it in. A figure that may be the receiver's failure raises an InputError.
     """
     require_range("the number of frames", frames, 1, 2**53, whole=True)
     check_margin_ber(margin_ber)
-    is_raw = bool(link.sps or link.equalize)
+    spread = spread_of(dispersion, symbol_rate)
+    is_raw = bool(link.sps or link.equalize or spread)
     links = replace(link, sps=None, rolloff=None, equalize=False).with_decoders(decoders)
     constellation, warnings = link.constellation, list[str]()
     chosen: dict[str, list[str]] = {}
@@ -271,7 +277,9 @@ def evaluate(
         raise same_symbols(rx, rx_format or format)
 
     def match(tx: np.ndarray, rx: np.ndarray, notes: list[str]) -> Matched:
-        return _recovered(tx, rx, link, notes) if is_raw else (_aligned(tx, rx, constellation, notes), None)
+        if is_raw:
+            return _recovered(tx, rx, link, spread, notes)
+        return _aligned(tx, rx, constellation, notes), None
 
     if len(received) > len(captured):
         pairs, receiver = lane_by_lane(match, sent, received, warnings)
@@ -279,6 +287,7 @@ def evaluate(
         pairs, receiver = match(sent, received, warnings)
     if receiver:
         receiver["carrier"] = carrier + receiver["frequency_offset"] if carrier else None
+        receiver["dispersion_ps_nm"] = symbol_rate and in_ps_nm(receiver["dispersion_symbols"], symbol_rate)
     sent_data.require_right_labels(pairs, sent)
     measured = [_measure(pair, link) for pair in pairs]
     figures, exact_parts, used_parts, energies, esn0s_db = zip(*measured, strict=True)

@@ -132,10 +132,10 @@ class Equaliser:
         taps /= np.maximum(gains, 1e-9)
         if self._is_lopsided and {_SENDER_IMAGE, _RECEIVER_IMAGE} & set(model.kinds):
             taps = self._taps_with_even_axes(columns, rest[:, :-1, :-1] + ridge)
-        misfit = np.concatenate([taps, -np.ones((_FOLDS, 1, 1))], axis=1)
-        error = float(np.sum(misfit.conj() * (held @ misfit)).real)
-        energy = held[:, -1, -1].sum().real + 1e-30
-        return error / (1 + error / energy), taps[..., 0]
+        # Overfitted taps have less gain on held-out symbols, which must not pass for less noise.
+        power = np.sum(taps.conj() * (held[:, :-1, :-1] @ taps)).real + 1e-30
+        explained = abs(np.sum(held[:, -1:, :-1] @ taps)) ** 2 / power
+        return float(held[:, -1, -1].sum().real - explained), taps[..., 0]
 
     def _taps_with_even_axes(self, columns: np.ndarray, covariances: np.ndarray) -> np.ndarray:
         """Least squares would shrink the weaker axis more. So z - s is held orthogonal to s and to s*.

@@ -10,18 +10,22 @@ from feclink._base.errors import InputError
 from feclink.modem import Pulse
 from feclink.testbed._evaluate.alignment import Aligned
 from feclink.testbed._evaluate.gain import fitted_gain, snr_db, stated_noise
-from feclink.testbed._evaluate.raw import diagnosis
-from feclink.testbed._evaluate.raw.bursts import find_bursts
+from feclink.testbed._evaluate.raw import diagnosis, verdict
 from feclink.testbed._evaluate.raw.equaliser import Equaliser
+from feclink.testbed._evaluate.raw.lock import Lock, find_lock
 from feclink.testbed._evaluate.raw.phase import others_gain
+from feclink.testbed._evaluate.raw.polarisation import degrees_turned, turned, turned_back
 from feclink.testbed._evaluate.raw.recording import Burst, Recording
 from feclink.testbed._evaluate.raw.synchronise import Synchronised, synchronise
+from feclink.testbed._evaluate.raw.witnesses import Output
 from feclink.testbed._evaluate.span import MIN_SYMBOLS
 
 STAGES = {
     "frequency": "frequency offset",
+    "dispersion": "chromatic dispersion",
     "clock": "clock offset",
     "phase": "phase noise and slips",
+    "turning": "turning polarisation",
     "equaliser": "linear equaliser",
     "polarisation": "polarisation mixing",
     "iq": "I/Q image and DC",
@@ -69,16 +73,16 @@ def _noise(sent: np.ndarray, received: np.ndarray) -> float:
     return stated_noise(sent, _scaled(sent, received) - sent) / float(np.mean(np.abs(sent) ** 2, dtype=float))
 
 
-def _early_stages(raw: Recording, recording: Recording, sync: Synchronised) -> dict[str, np.ndarray]:
+def _early_stages(raw: Recording, lock: Lock, sync: Synchronised) -> dict[str, np.ndarray]:
     """The symbols before the equaliser, as (polarisations, symbols), with one more correction each time."""
-    nominal = [_nominal(burst, raw.sps) for burst in sync.bursts]
-    stages = {
-        "before": [recording.symbols(replace(burst, frequency=0)) for burst in nominal],
-        "frequency": [recording.symbols(burst) for burst in nominal],
-    }
+    recording, nominal = lock.recording, [_nominal(burst, raw.sps) for burst in sync.bursts]
+    stages = {"before": [raw.symbols(replace(burst, frequency=0)) for burst in nominal]}
+    stages["frequency"] = [raw.symbols(burst) for burst in nominal]
+    if lock.spread:
+        stages["dispersion"] = [recording.symbols(burst) for burst in nominal]
     if raw.pulse:
         stages["clock"] = [recording.symbols(burst) for burst in sync.bursts]
-    timed = np.hstack(stages.get("clock", stages["frequency"]))
+    timed = np.hstack(list(stages.values())[-1])
     steady = timed / sync.carriers
     # Each burst has a gain and a phase of its own from the start, so the carrier's mean is taken out.
     cuts = np.cumsum([burst.count for burst in sync.bursts])[:-1]
@@ -86,6 +90,51 @@ def _early_stages(raw: Recording, recording: Recording, sync: Synchronised) -> d
     means = [np.abs(own).mean(axis=1) * np.exp(1j * np.angle(own.sum(axis=1))) for own in carriers]
     gains = np.repeat(np.transpose(means), [burst.count for burst in sync.bursts], axis=1)
     return {name: np.hstack(parts) / gains for name, parts in stages.items()} | {"phase": steady}
+
+
+class _Lane(NamedTuple):
+    """One sent polarisation on its way through the receiver."""
+
+    source: int  # its row in tx
+    row: int  # the row of rx that holds most of it
+    stages: dict[str, np.ndarray]
+    is_whole: np.ndarray  # for each symbol, whether the equaliser's window lies within the capture
+    taps: int
+
+
+def _equalised(equaliser: Equaliser, rows: list[int], steady: np.ndarray) -> list[_Lane]:
+    """A lane for each of the equaliser's outputs, which stands as its source."""
+    lanes = []
+    for output, (row, models) in enumerate(zip(rows, equaliser.choose(rows), strict=True)):
+        outputs = {each: equaliser.apply(each, output) for each in set(models.values()) if each}
+        stages = {name: outputs[each] if each else steady[row] for name, each in models.items()}
+        reach = models["iq"].reach if models["iq"] else 0
+        lanes.append(_Lane(output, row, stages, equaliser.clearance >= reach, equaliser.taps(models["iq"])))
+    return lanes
+
+
+def _turned_back(lanes: list[_Lane], jones: np.ndarray, steady: np.ndarray) -> list[_Lane]:
+    """From a lane for each row of rx to one for each row of tx."""
+    arrived = {name: np.array([lane.stages[name] for lane in lanes]) for name in lanes[0].stages}
+    stages = {name: turned_back(jones, values) for name, values in ({"turning": steady} | arrived).items()}
+    is_whole, taps = np.all([lane.is_whole for lane in lanes], axis=0), max(lane.taps for lane in lanes)
+    return [
+        _Lane(source, int(row), {name: values[source] for name, values in stages.items()}, is_whole, taps)
+        for source, row in enumerate(np.abs(jones).mean(axis=0).argmax(axis=0))
+    ]
+
+
+def _lanes(
+    recording: Recording, sync: Synchronised, sent: np.ndarray, period: int, steady: np.ndarray
+) -> tuple[list[_Lane], Equaliser]:
+    if sync.jones is None:
+        sources, rows = zip(*_routes(sent, steady), strict=True)
+        equaliser = Equaliser(recording, sync, sent[list(sources)], period)
+        lanes = _equalised(equaliser, list(rows), steady)
+        return [lane._replace(source=sources[lane.source]) for lane in lanes], equaliser
+    # The receiver's skew and images come after the turning, so they hold still only before it is undone.
+    equaliser = Equaliser(recording, sync, turned(sync.jones, sent), period)
+    return _turned_back(_equalised(equaliser, [0, 1], steady), sync.jones, steady), equaliser
 
 
 def _report(sync: Synchronised, sps: float, noises: dict[str, float], taps: list[int]) -> dict[str, Any]:
@@ -113,42 +162,48 @@ def _report(sync: Synchronised, sps: float, noises: dict[str, float], taps: list
     }
 
 
-def _warnings(recording: Recording, sync: Synchronised, report: dict[str, Any]) -> list[str]:
-    notes = diagnosis.unmatched(recording, sync.bursts)
+def _warnings(
+    raw: Recording, recording: Recording, sync: Synchronised, pattern: np.ndarray, report: dict[str, Any]
+) -> list[str]:
+    notes, level_db = diagnosis.unmatched(recording, sync.bursts), report["stages"][-1]["snr_db"]
+    is_doubtful = level_db < _POOR_DB or notes or len(sync.bursts) > 1
     is_rate_proven = max(burst.count for burst in sync.bursts) > _PROVING_SYMBOLS
     if abs(report["clock_ppm"]) > _LARGEST_CLOCK_PPM:
         seen = recording.sps * (1 + report["clock_ppm"] / 1e6)
         notes.append(f"rx has {seen:.5g} samples per symbol, not {recording.sps:g}; try --sps {seen:.5g}")
-    elif (report["stages"][-1]["snr_db"] < _POOR_DB or notes) and not is_rate_proven:
-        notes += diagnosis.wrong_rate(recording)
+    elif is_doubtful and not is_rate_proven and (advice := diagnosis.better_rate(raw, pattern, sync.bursts)):
+        verdict.refuse(level_db, advice)
     if slips := sum(map(len, sync.slips)):
         notes.append(f"slips of the phase were undone, {slips:,} in all, as by a receiver with pilots")
     return notes
 
 
-def recover(pattern: np.ndarray, samples: np.ndarray, pulse: Pulse | None, symmetry: int) -> Recovered:
-    """`pattern` is one period of the sent points, and `samples` the capture: a row for each polarisation."""
+def recover(
+    pattern: np.ndarray, samples: np.ndarray, pulse: Pulse | None, symmetry: int, spread: float | None = None
+) -> Recovered:
+    """`pattern` is one period of the sent points, and `samples` the capture: a row for each polarisation.
+
+    `spread` is the dispersion in symbols, as far as the user knows it.
+    """
     clipped = diagnosis.clipping(samples)
     scale = float(np.sqrt(np.mean(np.abs(samples.astype(complex)) ** 2)))
     samples = samples / np.float32(scale)
     centred = _without_dc(samples, pulse.sps if pulse else 1)
-    bursts, swapped = find_bursts(Recording(centred, pulse), pattern)
-    if not bursts:
-        raise InputError(diagnosis.why_no_match(Recording(samples, pulse)))
-    raw, recording = (Recording(each.conj() if swapped else each, pulse) for each in (samples, centred))
-    sync = synchronise(recording, bursts, pattern, symmetry)
-    early = _early_stages(raw, recording, sync)
+    lock = find_lock(Recording(centred, pulse), pattern, spread)
+    if lock is None:
+        raise InputError(diagnosis.why_no_match(Recording(centred, pulse), pattern, spread))
+    recording, swapped = lock.recording, lock.swapped
+    raw = Recording(centred.conj() if swapped else centred, pulse)
+    sync = synchronise(recording, lock.bursts, pattern, symmetry)
+    early = _early_stages(raw, lock, sync)
     sent = np.hstack([burst.sent(pattern) for burst in sync.bursts])
-    sources, rows = zip(*_routes(sent, early["phase"]), strict=True)
-    equaliser = Equaliser(recording, sync, sent[list(sources)], pattern.shape[1])
+    in_pattern = np.hstack([burst.first + np.arange(burst.count) for burst in sync.bursts]) % pattern.shape[1]
+    lanes, equaliser = _lanes(recording, sync, sent, pattern.shape[1], early["phase"])
 
-    pairs, taps, noises = [], [], []
-    for output, models in enumerate(equaliser.choose(list(rows))):
-        source, row, model = sources[output], rows[output], models["iq"]
-        outputs = {each: equaliser.apply(each, output) for each in set(models.values()) if each}
-        stages = {name: values[row] for name, values in early.items()}
-        stages |= {name: outputs[each] if each else stages["phase"] for name, each in models.items()}
-        kept = np.flatnonzero((sent[source] != 0) & (equaliser.clearance >= (model.reach if model else 0)))
+    pairs, outputs, noises = [], [], []
+    for source, row, late, is_whole, _ in lanes:
+        stages = {name: values[row] for name, values in early.items()} | late
+        kept = np.flatnonzero((sent[source] != 0) & is_whole)
         ours, theirs = sent[source, kept], stages["iq"][kept]
         if len(kept) < MIN_SYMBOLS // 2 or snr_db(ours, theirs) < _UNRELATED_DB:
             raise InputError(
@@ -156,16 +211,21 @@ def recover(pattern: np.ndarray, samples: np.ndarray, pulse: Pulse | None, symme
                 "evaluate each polarisation by itself, with FILE:NAME"
             )
         noises.append({name: _noise(ours, values[kept]) for name, values in stages.items()})
-        taps.append(equaliser.taps(model))
         first = sync.bursts[0]
         delay = round(first.start / raw.sps) - first.first % pattern.shape[1]
         delay = min(delay, delay + pattern.shape[1], key=abs)
-        gain = scale * sync.carriers[row, 0] * fitted_gain(ours, stages["phase"][kept])
+        gain = scale * sync.carriers[row, 0] * fitted_gain(ours, stages.get("turning", stages["phase"])[kept])
         theirs, places = _scaled(ours, theirs), np.arange(len(kept))
+        outputs.append(Output(ours, theirs, in_pattern[kept], source))
         pair = Aligned(ours, theirs, delay, gain, swapped, source, theirs, places, sync.slips[row])
         pairs.append(pair._replace(offset=scale * complex(np.mean(samples[row] - centred[row]))))
     weights = [len(pair.sent) for pair in pairs]
     pooled = {name: float(np.average([own[name] for own in noises], weights=weights)) for name in noises[0]}
-    report = _report(sync, raw.sps, pooled, taps) | {"filter": equaliser.matched_to}
-    dropouts = diagnosis.dropouts(sync.bursts, pattern)
-    return Recovered(pairs, report, clipped + dropouts + _warnings(recording, sync, report))
+    report = _report(sync, raw.sps, pooled, [lane.taps for lane in lanes])
+    report["filter"] = equaliser.matched_to
+    report["dispersion_symbols"] = abs(lock.spread)  # the sign is only that of Q
+    report["polarisation_turn_deg"] = 0.0 if sync.jones is None else degrees_turned(sync.jones)
+    notes = clipped + diagnosis.dropouts(recording, sync.bursts, pattern)
+    notes += _warnings(raw, recording, sync, pattern, report)
+    notes += verdict.judge(lock, sync.bursts, outputs, pattern, report["stages"][-1]["snr_db"])
+    return Recovered(pairs, report, notes)

@@ -70,6 +70,8 @@ def _short_pulse(name: str, sps: float) -> Polyphase:
 class Recording:
     """`samples` has a row for each polarisation. Without a pulse, each sample is a symbol."""
 
+    edge = 0  # samples at each end that hold no whole symbols
+
     def __init__(self, samples: np.ndarray, pulse: Pulse | None) -> None:
         self.samples, self.pulse = samples, pulse
         self.sps, self.per_symbol = (pulse.sps, 2) if pulse else (1.0, 1)
@@ -100,4 +102,4 @@ class Recording:
 
     def clearance(self, burst: Burst) -> np.ndarray:
         """How many symbols lie between each one and the nearer end of the capture."""
-        return np.minimum(burst.times, self.length - 1 - burst.times) / self.sps
+        return (np.minimum(burst.times, self.length - 1 - burst.times) - self.edge) / self.sps

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft
 
 from feclink.testbed._evaluate.raw.phase import carriers
+from feclink.testbed._evaluate.raw.polarisation import followed_polarisation, turned
 from feclink.testbed._evaluate.raw.recording import Burst, Recording
 from feclink.testbed._evaluate.raw.timing import TimingFit
 from feclink.testbed._evaluate.raw.tracking import vertex
@@ -23,6 +24,7 @@ class Synchronised(NamedTuple):
     bursts: list[Burst]
     carriers: np.ndarray  # (polarisations, symbols of all bursts), with the slips
     slips: list[list[Slip]]  # for each polarisation, at the capture's samples
+    jones: np.ndarray | None = None  # (symbols of all bursts, received, sent), if the polarisation turns
 
 
 def _modelled(sent: list[np.ndarray], received: list[np.ndarray], reach: int) -> list[np.ndarray]:
@@ -80,7 +82,9 @@ def synchronise(
     sent = [burst.sent(pattern) for burst in bursts]
     reach = min(_LONGEST_REACH, max(1, sum(burst.count for burst in bursts) // (60 * len(pattern))))
     received = [recording.symbols(burst) for burst in bursts]
-    expected = _strongest(sent, received)
+    jones = followed_polarisation(sent, received)
+    arriving = list(map(turned, jones, sent)) if jones else sent
+    expected = arriving if jones else _strongest(sent, received)
 
     def tracked(guard: int = 0) -> tuple[list[list[list[Slip]]], list[np.ndarray], list[np.ndarray]]:
         slips = [_slips(ours, theirs, symmetry) for ours, theirs in zip(expected, received, strict=True)]
@@ -96,14 +100,17 @@ def synchronise(
     for round_ in range(_ROUNDS):
         _, turns, gains = tracked()
         steady = [theirs / gain for theirs, gain in zip(received, gains, strict=True)]
-        expected = _modelled(sent, steady, reach if round_ >= _PLAIN_ROUNDS else 0)
+        if jones and round_ == _PLAIN_ROUNDS:  # by now the timing is right
+            jones = followed_polarisation(sent, steady) or jones
+            arriving = list(map(turned, jones, sent))
+        expected = _modelled(arriving, steady, reach if round_ >= _PLAIN_ROUNDS else 0)
         moved = []
         for burst, ours, theirs, turn, gain in zip(bursts, expected, received, turns, gains, strict=True):
             burst = TimingFit(recording, burst, ours * gain).retimed() if recording.pulse else burst
             moved.append(_retuned(burst, theirs * (ours * turn).conj()))
         bursts = moved
         received = [recording.symbols(burst) for burst in bursts]
-    slips, _, gains = tracked(_spread(sent, expected, reach))
+    slips, _, gains = tracked(_spread(arriving, expected, reach))
     if recording.pulse and cuts:
         fits = zip(bursts, expected, gains, strict=True)
         pieces = [
@@ -119,4 +126,4 @@ def synchronise(
         ]
         for row in range(len(recording.samples))
     ]
-    return Synchronised(bursts, np.hstack(gains), placed)
+    return Synchronised(bursts, np.hstack(gains), placed, np.concatenate(jones) if jones else None)
