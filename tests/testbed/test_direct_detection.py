@@ -55,6 +55,15 @@ def test_gain_and_offset_are_fitted_to_levels_of_any_offset(tx, equalize):
         assert found.receiver["snr_before_db"] == pytest.approx(found.snr_db, abs=0.05)
 
 
+def test_a_burst_in_darkness_has_the_offset_of_its_own_levels():
+    errors = noise(8000, 15)
+    light = root_raised_cosine(np.pad(PAM4[:1000] + 3, 500), 4, 0.35)
+    found = evaluate(LEVELS[:1000], light + errors, sps=4)
+    lit_throughout = evaluate(LEVELS[:1000], (light + errors)[2000:6000], sps=4)
+    assert found.snr_db == pytest.approx(lit_throughout.snr_db, abs=0.2)
+    assert found.polarisations[0]["offset"] == pytest.approx([1.5, 0], abs=0.02)
+
+
 def test_labels_are_not_taken_for_levels():
     with pytest.raises(InputError, match="--tx-as integers"):
         evaluate(GRAY[LEVELS], PAM4 + noise(4000, 20))

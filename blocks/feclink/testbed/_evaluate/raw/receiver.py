@@ -9,7 +9,7 @@ import numpy as np
 from feclink._base.errors import InputError
 from feclink.modem import Pulse
 from feclink.testbed._evaluate.alignment import Aligned
-from feclink.testbed._evaluate.gain import fitted_gain, snr_db, stated_noise
+from feclink.testbed._evaluate.gain import fitted_gain, gain_and_offset, snr_db, stated_noise
 from feclink.testbed._evaluate.raw import diagnosis, verdict
 from feclink.testbed._evaluate.raw.equaliser import Equaliser
 from feclink.testbed._evaluate.raw.lock import Lock, find_lock
@@ -47,6 +47,18 @@ def _without_dc(samples: np.ndarray, sps: float) -> np.ndarray:
     mean = samples.mean(axis=1, keepdims=True, dtype=complex)
     is_offset = np.abs(mean) ** 2 > 20 * sps * samples.var(axis=1, keepdims=True) / samples.shape[1]
     return (samples - mean * is_offset).astype(np.complex64)
+
+
+def _offsets_in_bursts(lock: Lock, pattern: np.ndarray) -> np.ndarray:
+    """What is left in real samples. The capture's mean misses it where the light is off between bursts."""
+    recording = lock.recording
+    sent = np.hstack([burst.sent(pattern) for burst in lock.bursts])
+    received = np.hstack([recording.symbols(replace(burst, frequency=0)) for burst in lock.bursts])
+    offsets, is_sent = np.zeros((len(received), 1), np.float32), sent.all(axis=0)
+    for row, theirs in enumerate(received[:, is_sent]):
+        fits = [gain_and_offset(ours, theirs, is_certain=False) for ours in sent[:, is_sent]]
+        offsets[row] = max(fits, key=lambda fit: abs(fit[0]))[1].real
+    return offsets / np.float32(np.sqrt(recording.sps))  # the matched filter's gain for DC
 
 
 def _nominal(burst: Burst, sps: float) -> Burst:
@@ -192,6 +204,9 @@ def recover(
     lock = find_lock(Recording(centred, pulse), pattern, spread)
     if lock is None:
         raise InputError(diagnosis.why_no_match(Recording(centred, pulse), pattern, spread))
+    if not lock.recording.samples.imag.any() and (offsets := _offsets_in_bursts(lock, pattern)).any():
+        centred = centred - offsets
+        lock = lock._replace(recording=Recording(centred, pulse))
     recording, swapped = lock.recording, lock.swapped
     raw = Recording(centred.conj() if swapped else centred, pulse)
     sync = synchronise(recording, lock.bursts, pattern, symmetry)
