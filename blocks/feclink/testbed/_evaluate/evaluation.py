@@ -13,23 +13,19 @@ from feclink._base.errors import InputError, require_range
 from feclink._formats.scratch import Spool
 from feclink._link import Link
 from feclink.runtime import BITS, LLRS, Block
-from feclink.testbed._evaluate.alignment import Aligned, align, offset_note
-from feclink.testbed._evaluate.centring import Centred
+from feclink.testbed._evaluate.alignment import Aligned
 from feclink.testbed._evaluate.delay import one_period
 from feclink.testbed._evaluate.eye import eye_of_capture, eye_of_symbols
 from feclink.testbed._evaluate.gain import noise_density, stated_noise
-from feclink.testbed._evaluate.grid import on_grid, symmetry_of
-from feclink.testbed._evaluate.impairments import describe_errors
 from feclink.testbed._evaluate.inputs import MAX_SYMBOLS, Signal, load, same_symbols
 from feclink.testbed._evaluate.lanes import Matched, lane_by_lane, level_mismatch, snr_convention
 from feclink.testbed._evaluate.margin import Channel, check_margin_ber, margin_of
+from feclink.testbed._evaluate.matching import match_raw, match_symbols
 from feclink.testbed._evaluate.raw.diagnosis import clipping
 from feclink.testbed._evaluate.raw.dispersion import in_ps_nm, spread_of
 from feclink.testbed._evaluate.raw.passband import at_baseband
-from feclink.testbed._evaluate.raw.receiver import recover
 from feclink.testbed._evaluate.sent_data import SentData
 from feclink.testbed._evaluate.shaping import entropy_bits, llrs_with_priors, shaped_priors
-from feclink.testbed._evaluate.span import MIN_SYMBOLS
 
 _IMPLAUSIBLE_SNR_DB = 100
 _TELLING_RAW_ERRORS = 10  # with fewer, the raw BER is too rough to serve as a bound
@@ -97,73 +93,6 @@ class _Replay(Block):
             if copies:
                 random.shuffle(frame)
         return llrs * (1 - 2 * bits.view(np.int8))
-
-
-def _patterns(tx: np.ndarray, rx: np.ndarray, constellation: modem.Constellation) -> Centred:
-    patterns = [one_period(on_grid(row, constellation, rx[0])) for row in tx]
-    if len(patterns[0]) < MIN_SYMBOLS:
-        raise InputError(
-            f"tx repeats every {len(patterns[0])} symbols; send a pattern of at least {MIN_SYMBOLS}"
-        )
-    if not constellation.is_real and not rx.imag.any():
-        raise InputError(f"rx is real, and {constellation.name} is not; name both I and Q, as FILE:I,Q")
-    return Centred.of(patterns, constellation)
-
-
-def _slip_symmetry(constellation: modem.Constellation) -> int:
-    # BPSK often passes through a receiver made for QPSK, which slips by quarter turns.
-    return 4 if constellation.name == "bpsk" else symmetry_of(constellation)
-
-
-def _recovered(
-    tx: np.ndarray, rx: np.ndarray, link: Link, spread: float | None, warnings: list[str]
-) -> tuple[list[Aligned], dict[str, Any]]:
-    centred = _patterns(tx, rx, link.constellation)
-    patterns = centred.patterns
-    period = min(math.lcm(*map(len, patterns)), tx.shape[1])
-    pattern = np.array([np.resize(each, period) for each in patterns])
-    pairs, report, notes = recover(pattern, rx, link.pulse, _slip_symmetry(link.constellation), spread)
-    warnings += notes
-    for pair in pairs:
-        column = f"column {pair.source} of tx: " * (len(pairs) > 1)
-        warnings += [column + note for note in describe_errors(pair, is_equalised=True)]
-    if len(tx) > len(rx):
-        warnings.append(f"rx has one polarisation, which was matched with column {pairs[0].source} of tx")
-    if len(rx) > len(tx):
-        warnings.append("tx has one polarisation, so both columns of rx were used to recover it")
-    return [centred.restored(pair, report["sps"]) for pair in pairs], centred.restated(report, pairs)
-
-
-def _aligned(
-    tx: np.ndarray, rx: np.ndarray, constellation: modem.Constellation, warnings: list[str]
-) -> list[Aligned]:
-    centred, symmetry = _patterns(tx, rx, constellation), _slip_symmetry(constellation)
-    patterns = centred.patterns
-    pairs: list[Aligned] = []
-    for row in rx:
-        if len(distinct := one_period(row)) < len(row):
-            warnings.append(
-                f"rx repeats exactly after {len(distinct):,} symbols, so the copies were left out"
-            )
-        try:
-            pair, notes = align(patterns, distinct, symmetry)
-        except InputError as error:
-            raise InputError(f"column {len(pairs)} of rx: {error}" if len(rx) > 1 else str(error)) from None
-        # A photodiode always gives an offset, but a coherent receiver should not.
-        if pair.offset and row.imag.any() and not centred.means[pair.source]:
-            notes.append(offset_note(pair))
-        notes += describe_errors(pair)
-        pairs.append(centred.restored(pair))
-        warnings += [f"column {len(pairs) - 1} of rx: {note}" for note in notes] if len(rx) > 1 else notes
-    if len(pairs) == 2 and (pairs[0].source, pairs[0].delay) == (pairs[1].source, pairs[1].delay):
-        warnings.append(
-            "both columns of rx carry the same symbols, and were averaged; pick one with FILE:NAME"
-        )
-    if len(tx) > len(rx):
-        warnings.append(f"rx has one polarisation, which was matched with column {pairs[0].source} of tx")
-    if unused := sum(int(np.count_nonzero(pattern == 0)) for pattern in patterns):
-        warnings.append(f"{unused:,} of the sent symbols are padding, nulls or pilots, and were left out")
-    return pairs
 
 
 def _measure(pair: Aligned, link: Link) -> _Measured:
@@ -278,8 +207,8 @@ def evaluate(
 
     def match(tx: np.ndarray, rx: np.ndarray, notes: list[str]) -> Matched:
         if is_raw:
-            return _recovered(tx, rx, link, spread, notes)
-        return _aligned(tx, rx, constellation, notes), None
+            return match_raw(tx, rx, link, spread, notes)
+        return match_symbols(tx, rx, constellation, notes), None
 
     if len(received) > len(captured):
         pairs, receiver = lane_by_lane(match, sent, received, warnings)
