@@ -6,7 +6,7 @@ import random
 from dataclasses import dataclass, replace
 
 import numpy as np
-from feclink import SYMBOLS, Block, Link, channels, fec
+from feclink import SYMBOLS, Block, Link, channels, fec, modem
 
 
 class Repeat(fec.Code):
@@ -47,7 +47,15 @@ class Squeeze(Block):
         return (symbols * np.minimum(1, self.level / np.abs(symbols))).astype(symbols.dtype)
 
 
-USERS_PARTS = {"repeat": Repeat, "Vote": Vote, "Rounds": Rounds, "Squeeze": Squeeze}
+class Stride(modem.Interleaving):
+    def __init__(self, offset: int = 5):
+        self.offset = offset
+
+    def order(self, shape):
+        return np.roll(np.arange(np.prod(shape))[::-1], self.offset)
+
+
+USERS_PARTS = {"Stride": Stride, "repeat": Repeat, "Vote": Vote, "Rounds": Rounds, "Squeeze": Squeeze}
 BUILT_IN_BLOCKS = {part.__name__: part for part in (channels.RayleighFading, channels.Impairments)}
 HARD = ["ibdd", "anchor", "ideal-ibdd", "ibdd,iterations=3"]
 WITH_TABLES = ["ibdd-cr", "ibdd-sr", "ibdd-cr-dithered", "ibdd-cr,plain_iterations=1"]
@@ -78,7 +86,21 @@ QUANTIZERS = [
     {"llr_bits": 3},
     {"llr_bits": 4, "demapper": "exact"},
 ]
+INTERLEAVERS = [
+    None,
+    None,
+    None,
+    "none",
+    "random",
+    "block,rows=3",
+    "convolutional,lines=4,delay=90",
+    Stride(),
+]
 VALUES = {
+    "interleaver": ["none", "block"],
+    "rows": [2, 5],
+    "lines": [2, 3],
+    "offset": [1, 2],
     "seed": [3, 4],
     "iterations": [2, 7],
     "soft_iterations": [1, 4],
@@ -114,7 +136,7 @@ def _with_a_table(link):
 
 
 def _settings_in(record):
-    parts = record["code"], record["decoder"], *record["channel"]
+    parts = record["code"], record["decoder"], record["interleaver"], *record["channel"]
     names = {*record, *(name for part in parts for name in part["arguments"])}
     return names | {"iterations"} if "soft_iterations" in names else names
 
@@ -132,6 +154,7 @@ def draw(seed):
     link = replace(link, channel=chance.choice(CHANNELS)(link_seed), **chance.choice(QUANTIZERS))
     if link.llr_bits and all(decoder in WITH_TABLES for decoder in chosen) and chance.random() < 0.5:
         link = replace(link, quantizer="matched")
+    link = replace(link, interleaver=chance.choice(INTERLEAVERS))
     if chance.random() < 0.3:
         link = _with_a_table(link)
     offered = sorted(_settings_in(link.record()) & VALUES.keys())
@@ -152,7 +175,7 @@ def _spec(part, without=()):
 
 def link_from(record, ebn0_db):
     """From the record alone, with every argument spelled out."""
-    code, decoder = record["code"], record["decoder"]
+    decoder = record["decoder"]
     own = {name: value for name, value in record.items() if name not in ("code", "decoder", "channel")}
     if table := decoder["arguments"].get("table"):
         own["table"] = (fec.ChaseWeights if "alpha" in table else fec.CombiningTable)(**table)
@@ -160,5 +183,6 @@ def link_from(record, ebn0_db):
         own["decoder"] = functools.partial(USERS_PARTS[decoder["name"]], **decoder["arguments"])
     else:
         own["decoder"] = _spec(decoder, without=["table"])
-    own["code"] = _made(code) if "source" in code else _spec(code)
+    for name in "code", "interleaver":
+        own[name] = _made(record[name]) if "source" in record[name] else _spec(record[name])
     return Link(channel=list(map(_made, record["channel"])), ebn0_db=ebn0_db, **own)

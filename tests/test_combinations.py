@@ -20,7 +20,7 @@ REFUSALS = "a table fixes", "the table has", "one table", "overrides", "miss tha
 
 def plain_counts(link):
     """A coupled code's sweep leaves out the first two windows of a chain, and its last."""
-    lead = 2 * link.tail_frames
+    lead = 2 * link.tail_frames if link.fec_code.memory else 0
     sink = meters.BerSink(counted=range(lead, lead + FRAMES)) if lead else meters.BerSink()
     return counts(link.flowgraph(frames=lead + FRAMES, sink=sink).run()[sink])
 
@@ -57,7 +57,8 @@ def test_a_row_is_what_its_record_says(seed, tmp_path, monkeypatch):
 
     monkeypatch.setattr(chunking, "_CHUNK_BITS", (2**12, 2**13))  # so that a point has several
     in_chunks = rows(sweep())
-    assert in_chunks == rows(fresh) or drawn.link.is_framed  # a receiver locks anew in each chunk
+    # In each chunk a receiver locks anew, and a delaying interleaver starts with other bits.
+    assert in_chunks == rows(fresh) or drawn.link.is_framed or drawn.link._interleaving_delay
 
     # The file first gets other rows' counts, and fewer frames, none of which may reach these rows.
     out = tmp_path / "ber.json"

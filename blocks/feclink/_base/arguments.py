@@ -6,7 +6,7 @@ import re
 import typing
 import weakref
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from feclink._base.errors import InputError
 
@@ -190,10 +190,23 @@ class Call(NamedTuple):
 _calls: dict[int, Call] = {}  # by identity and outside the parts, which may be frozen, unhashable or hashed
 
 
-def remember_call(part: object, call: Call) -> None:
-    _calls[id(part)] = call
-    weakref.finalize(part, _calls.pop, id(part), None)
-
-
 def call_of(part: object) -> Call | None:
     return _calls.get(id(part))
+
+
+class Remembered:
+    """A part that knows how it was made, so that its arguments can be recorded and varied."""
+
+    def __new__(cls, *values: Any, **options: Any) -> Self:
+        part = super().__new__(cls)
+        _calls[id(part)] = Call(cls, values, options)
+        weakref.finalize(part, _calls.pop, id(part), None)
+        return part
+
+    def __setstate__(self, state: Any) -> None:
+        """A copy was made with no arguments, which must not pass for the defaults."""
+        _calls.pop(id(self), None)
+        attributes, slots = state if isinstance(state, tuple) else (state, {})
+        vars(self).update(attributes or {})
+        for name, value in slots.items():
+            object.__setattr__(self, name, value)

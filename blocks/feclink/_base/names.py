@@ -35,6 +35,13 @@ CODES: Table = (
     ("g709.2", "fec._codes.standards:g709"),
     ("ofec", "fec._codes.standards:ofec"),
 )
+INTERLEAVERS: Table = (
+    ("none", "modem._interleavings:NoInterleaving"),
+    ("random", "modem._interleavings:RandomInterleaving"),
+    ("block", "modem._interleavings:BlockInterleaving"),
+    ("convolutional", "modem._interleavings:ConvolutionalInterleaving"),
+    ("ofec", "fec._codes.ofec_line:OfecInterleaving"),
+)
 CHANNELS: Table = (("rayleigh", "channels._fading:RayleighFading"),)
 # The function is called with the bits per symbol, which the number in the name gives.
 MODULATIONS: Table = (

@@ -43,14 +43,15 @@ def add_transmitter(
 ) -> Block:
     """Connect the blocks from the source to `reader`, and give the encoder."""
     code = link.fec_code
-    if frames is not None and code.memory:
+    if frames is not None and link.tail_frames:
         require_range("the number of frames", frames, 1, 2**52, whole=True)
         frames += link.tail_frames
     source = meters.BitSource(code.message_shape, seed=link.seed, frames=frames, first_frame=first_frame)
     pacing = [throttle] if throttle else []
     encoder = fec.EncoderBlock(code)
     encoder.name = f"{code.family}Encoder"
-    graph.connect(source, *pacing, encoder, modem.Interleaver(), modem.QamMapper(link.constellation), reader)
+    interleaver = modem.interleaver_for(link._interleaving, code.word_shape)
+    graph.connect(source, *pacing, encoder, interleaver, modem.QamMapper(link.constellation), reader)
     return encoder
 
 
@@ -67,8 +68,9 @@ def add_receiver(
     has_llrs = last.gives is not None and last.gives.kind == "llrs"
     demapper = [] if has_llrs else [demapper_of(link)]
     # A coupled code's parity depends on its whole past, which a receiver may have missed.
-    message_part = code.message_part if isinstance(code, fec.ZipperCode) else None
-    deinterleaver, meter = modem.Deinterleaver(), meters.PreFecMeter(part=message_part)
+    message_part = code.message_part if code.memory and code._shows_its_message else None
+    deinterleaver = modem.deinterleaver_for(link._interleaving, code.word_shape)
+    meter = meters.PreFecMeter(part=message_part)
     decoder = decoder or _decoder(link)
     sink = sink or meters.BerSink(seed=link.seed)
     graph.connect(last, *demapper, *quantizer_of(link), deinterleaver, meter, decoder, sink)
@@ -77,7 +79,7 @@ def add_receiver(
         graph.connect(deinterleaver, sent_bits, meter)
         if not _needs_sent(decoder):
             return
-    if encoder is None or any(isinstance(block, Reframer | RoundTrip) for block in channel):
+    if encoder is None or any(isinstance(block, Reframer | RoundTrip) for block in [*channel, deinterleaver]):
         # The sent words cannot come along, so the receiver makes them again from the seed.
         encoder = _ReferenceEncoder(code)
         graph.connect(*[] if message_part else [deinterleaver], sent_bits, encoder)

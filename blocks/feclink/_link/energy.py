@@ -22,7 +22,8 @@ _STANDARD_ERRORS = 4
 class _Pair:
     """A key for the cache, as a user's code may have no hash. Holding the parts keeps their ids in use."""
 
-    ids: tuple[int, str]
+    ids: tuple[int, str, int | str]
+    interleaving: modem.Interleaving = field(compare=False)
     code: fec.Code = field(compare=False)
     constellation: modem.Constellation = field(compare=False)
 
@@ -49,10 +50,10 @@ class _EnergyMeter(Block):
         self.energies += np.mean(np.abs(symbols) ** 2, axis=1).tolist()
 
 
-def _energies(words: np.ndarray, constellation: modem.Constellation) -> np.ndarray:
+def _energies(words: np.ndarray, pair: _Pair) -> np.ndarray:
     """Of each frame's symbols. The interleaver decides which bits meet in a symbol, so it takes part."""
-    meter = _EnergyMeter()
-    Flowgraph().connect(_Words(words), modem.Interleaver(), modem.QamMapper(constellation), meter).run()
+    interleaver, meter = modem.interleaver_for(pair.interleaving, words.shape[1:]), _EnergyMeter()
+    Flowgraph().connect(_Words(words), interleaver, modem.QamMapper(pair.constellation), meter).run()
     return np.array(meter.energies)
 
 
@@ -65,8 +66,8 @@ def _energy_if_off(pair: _Pair) -> float | None:
         (words,) = code.encode_pieces([fixed_bits(code.memory + frames, code.message_shape)])
     except Exception:  # the run reports it, with the encoder's name
         return None
-    coded = _energies(words[code.memory :], pair.constellation)
-    unbiased = _energies(fixed_bits(frames, code.word_shape), pair.constellation)
+    coded = _energies(words[code.memory :], pair)
+    unbiased = _energies(fixed_bits(frames, code.word_shape), pair)
     standard_error = math.sqrt((coded.var() + unbiased.var()) / frames)
     allowed = max(10 ** (_TOLERANCE_DB / 10) - 1, _STANDARD_ERRORS * standard_error)
     is_off = abs(coded.mean() - unbiased.mean()) > allowed
@@ -77,8 +78,8 @@ def require_unit_energy(link: LinkSettings) -> None:
     code, constellation = link.fec_code, link.constellation
     if not is_users(code) or np.allclose(np.abs(constellation.points), 1):
         return
-    key = id(code), repr(constellation.notes())
-    if (energy := _energy_if_off(_Pair(key, code, constellation))) is None:
+    key = id(code), repr(constellation.notes()), link._interleaving_note
+    if (energy := _energy_if_off(_Pair(key, link._interleaving, code, constellation))) is None:
         return
     true_db = link.esn0_db + 10 * math.log10(max(energy, 1e-10))
     raise InputError(

@@ -18,7 +18,8 @@ class Link(LinkSettings):
     """The settings of a link. The live link, the sweeps and the testbed commands all start here.
 
     `code`, `modulation` and `decoder` are names or objects: a fec.Code, a modem.Constellation, and a class
-    as in fec.Algorithm. `channel` lists blocks that stand between the mapper and the noise. Those that
+    as in fec.Algorithm. So is `interleaver`, whose object is a modem.Interleaving.
+    `channel` lists blocks that stand between the mapper and the noise. Those that
     give unframed samples, such as Impairments, come after the noise, and turn on frame sync.
 
     >>> Link(modulation="bpsk", ebn0_db=6).run(frames=10).bit_errors

@@ -6,15 +6,16 @@ import json
 import math
 from typing import Any
 
-from feclink import fec
+from feclink import fec, modem
 from feclink._base.arguments import SCALARS
-from feclink._base.users_code import text_hash
+from feclink._base.users_code import is_users, text_hash
 from feclink._link import channel_blocks
 from feclink._link.settings import LinkSettings
 from feclink.runtime import Block, name_of
 
 Record = dict[str, Any]
 _OWN_FIELDS = "demapper", "llr_bits", "quantizer", "seed", "sps", "rolloff"
+_NAMED_PARTS = "code", "decoder", "interleaver"
 _HASH_DIGITS = 12
 
 
@@ -48,6 +49,15 @@ def decoder_record(link: LinkSettings) -> Record:
     return _part(choice.family, arguments, None if choice.is_built_in else choice.bare)
 
 
+def interleaver_record(link: LinkSettings) -> Record:
+    """A user's is known exactly by its order."""
+    interleaving = link._interleaving
+    part = _part(modem.interleaving_name(interleaving), modem.interleaving_arguments(interleaving))
+    if is_users(interleaving):
+        part["source"] = modem.order_hash(interleaving, link.fec_code.word_shape)
+    return part
+
+
 def block_record(block: Block) -> Record:
     source = None if channel_blocks.is_built_in(block) else type(block)
     overwritten = channel_blocks.overwritten_arguments(block) if source else {}
@@ -59,6 +69,7 @@ def record_of(link: LinkSettings) -> Record:
     return {
         "code": code_record(link),
         "decoder": decoder_record(link),
+        "interleaver": interleaver_record(link),
         "modulation": link.constellation.name,
         "channel": [block_record(block) for block in link.channel],
         **{name: _recorded(getattr(link, name)) for name in _OWN_FIELDS},
@@ -77,13 +88,13 @@ def parts_in(record: Record) -> dict[str, Record]:
     """Under the names that qualify their settings."""
     names = block_names([block["name"] for block in record["channel"]])
     blocks = dict(zip(names, record["channel"], strict=True))
-    return {"code": record["code"], "decoder": record["decoder"]} | blocks
+    return {name: record[name] for name in _NAMED_PARTS} | blocks
 
 
 def flat(record: Record) -> dict[str, Any]:
     """One value for each name, such as "seed", "decoder.test_bits" or "Clipper.source"."""
     values = dict(record)
-    values |= {"code": record["code"]["name"], "decoder": record["decoder"]["name"]}
+    values |= {name: record[name]["name"] for name in _NAMED_PARTS}
     values["channel"] = " + ".join(block["name"] for block in record["channel"]) or "none"
     for owner, part in parts_in(record).items():
         values |= {f"{owner}.{name}": _short(value) for name, value in part["arguments"].items()}
@@ -98,6 +109,8 @@ def value_in(record: Record, setting: str) -> list[Any]:
     part, _, name = setting.rpartition(".")
     if part in ("", "link") and name in (*_OWN_FIELDS, "equalize"):
         return [record[name]]
+    if setting == "interleaver":
+        return [record[setting]["name"]]
     for owner, each in parts_in(record).items():
         values = dict(each["arguments"])
         if owner == "decoder":

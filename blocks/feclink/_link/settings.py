@@ -17,7 +17,7 @@ from feclink.runtime import Block, Port
 # Fields that stand for an argument of whichever decoder takes it.
 DECODER_ALIASES = "soft_iterations", "plain_iterations", "separate_columns", "table", "window", "test_bits"
 # So that the settings of older files stay the same.
-_LISTED_IF_SET = "window", "test_bits", "sps", "rolloff", "equalize"
+_LISTED_IF_SET = "window", "test_bits", "sps", "rolloff", "equalize", "interleaver"
 QUANTIZERS = ("lloyd-max", "matched")
 
 
@@ -50,12 +50,14 @@ class LinkSettings:
     sps: float | None = None  # samples per symbol of a shaped waveform, which turns on its receiver
     rolloff: float | None = None  # of its root-raised-cosine pulses; 0.35 by default
     equalize: bool = False  # use frame sync and the equaliser at one sample per symbol too
+    interleaver: str | modem.Interleaving | None = None  # such as "block,rows=4"; else the code's own
 
     def __post_init__(self) -> None:
         for name, kinds in _scalar_kinds().items():
             object.__setattr__(self, name, arguments.typed(name, getattr(self, name), kinds))
         checked = {
-            "code": _kept_form(self.fec_code, self.code),
+            "code": _kept_form(fec.code_of(self.code), self.code),
+            "interleaver": None if self.interleaver is None else modem.varied_interleaving(self.interleaver),
             "ebn0_db": check_snr("ebn0_db", self.ebn0_db),
             "llr_bits": None if self.llr_bits is None else modem.check_bits(self.llr_bits),
             "seed": check_seed(self.seed),
@@ -71,6 +73,7 @@ class LinkSettings:
         if pulse := self.pulse:
             object.__setattr__(self, "sps", float(pulse.sps))
             object.__setattr__(self, "rolloff", float(pulse.rolloff))
+        _ = self._interleaving_delay  # which checks that the interleaver fits the code
         require_choice("demapper", self.demapper, modem.DEMAPPERS)
         require_choice("quantizer", self.quantizer, QUANTIZERS)
         if self.quantizer == "matched" and not self.llr_bits:
@@ -86,7 +89,20 @@ class LinkSettings:
     @property
     def fec_code(self) -> fec.Code:
         """The code as an object, however it was given."""
-        return fec.code_of(self.code)
+        return fec.in_streams(fec.code_of(self.code), self._interleaving._streams)
+
+    @functools.cached_property
+    def _interleaving(self) -> modem.Interleaving:
+        own = fec.code_of(self.code).default_interleaver
+        return modem.interleaving_of(own if self.interleaver is None else self.interleaver)
+
+    @functools.cached_property
+    def _interleaving_delay(self) -> int:
+        return modem.interleaving_delay(self._interleaving, self.fec_code.word_shape)
+
+    @functools.cached_property
+    def _interleaving_note(self) -> int | str:
+        return modem.interleaving_note(self._interleaving, self.fec_code.word_shape)
 
     @property
     def _code_spec(self) -> str:
@@ -132,12 +148,9 @@ class LinkSettings:
 
     @property
     def tail_frames(self) -> int:
-        """For a coupled code: the frames that are sent beyond those asked for, so that those all finish."""
+        """The frames that are sent beyond those asked for, so that those all finish."""
         code = self.fec_code
-        if not code.memory:
-            return 0
-        at_the_end = self.fec_decoder().delay or getattr(code, "default_window", 1) - 1
-        return at_the_end + bool(getattr(code, "idle_words", 0))
+        return self._interleaving_delay + (code._tail(self.fec_decoder().delay) if code.memory else 0)
 
     def _decoder_options(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("modulation", *DECODER_ALIASES)}
@@ -151,7 +164,7 @@ class LinkSettings:
         """The stream that crosses the channel, with the settings that both ends must share."""
         code = self.fec_code
         port = modem.symbol_port(self.constellation, code.word_shape)
-        return port.of(**code.notes(), seed=self.seed, payload="random", interleaver=0)
+        return port.of(**code.notes(), seed=self.seed, payload="random", interleaver=self._interleaving_note)
 
     def settings(self) -> dict[str, Any]:
         """The link's fields as JSON data, as they were given. `record` says what they come to."""
@@ -162,6 +175,8 @@ class LinkSettings:
         settings["code"] = list(self.code) if isinstance(self.code, tuple) else self._code_spec
         settings["modulation"] = self.constellation.name
         settings["decoder"] = self.decoder_name
+        if isinstance(self.interleaver, modem.Interleaving):
+            settings["interleaver"] = modem.interleaving_name(self.interleaver)
         settings["table"] = self.table and self.table._fields()
         if isinstance(self.code, fec.Code):
             settings["code_source"] = source_hash(self.code)
@@ -189,5 +204,5 @@ class LinkSettings:
 def _scalar_kinds() -> dict[str, set[str]]:
     """The declared types of the fields that are no parts."""
     parameters = arguments.parameters_of(LinkSettings)
-    parts = "code", "modulation", "decoder", "channel", "table"
+    parts = "code", "modulation", "decoder", "channel", "table", "interleaver"
     return {name: arguments.declared_kinds(each) for name, each in parameters.items() if name not in parts}

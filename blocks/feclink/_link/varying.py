@@ -3,7 +3,7 @@
 from dataclasses import fields, replace
 from typing import Any, TypeVar
 
-from feclink import fec
+from feclink import fec, modem
 from feclink._base.errors import InputError
 from feclink._link import channel_blocks
 from feclink._link.record import block_names, decoder_record, total_iterations
@@ -11,8 +11,9 @@ from feclink._link.settings import DECODER_ALIASES, LinkSettings
 from feclink.runtime import name_of
 
 _Link = TypeVar("_Link", bound=LinkSettings)
-LINK, CODE, DECODER = "link", "code", "decoder"  # the other owners are channel blocks, by their names
-_PARTS = "code", "decoder", "channel"
+# The other owners are channel blocks, by their names.
+LINK, CODE, DECODER, INTERLEAVER = "link", "code", "decoder", "interleaver"
+_PARTS = "code", "decoder", "interleaver", "channel"
 
 
 def _blocks(link: LinkSettings) -> list[str]:
@@ -24,6 +25,7 @@ def _settings_by_owner(link: LinkSettings) -> dict[str, list[str]]:
         LINK: [field.name for field in fields(link) if field.name not in DECODER_ALIASES],
         CODE: list(fec.code_arguments(link.code)),
         DECODER: link._choice.settings,
+        INTERLEAVER: list(modem.interleaving_arguments(link._interleaving)),
     }
     for name, block in zip(_blocks(link), link.channel, strict=True):
         settings[name] = list(channel_blocks.settings_of(block))
@@ -41,9 +43,10 @@ def owner_of(link: LinkSettings, setting: str) -> str | None:
     owners = [owner for owner, names in _settings_by_owner(link).items() if name in names]
     if part:
         other_names = {DECODER: link._choice.family, CODE: type(link.code).__name__}
+        other_names[INTERLEAVER] = modem.interleaving_name(link._interleaving)
         owners = [owner for owner in owners if part in (owner, other_names.get(owner))]
     elif name == "seed":
-        owners = [owner for owner in owners if not _follows_the_seed(link, owner)]
+        owners = [owner for owner in owners if owner != INTERLEAVER and not _follows_the_seed(link, owner)]
     if len(owners) > 1:
         options = " or ".join(f"{owner}.{name}" for owner in owners)
         raise InputError(f"several parts of the link have {name}; write {options}")
@@ -60,6 +63,10 @@ def no_such_setting(link: LinkSettings, setting: str) -> InputError:
 def value_of(link: LinkSettings, setting: str) -> Any:
     """As its owner has it: typed, and with the default in place of None."""
     owner, name = owner_of(link, setting), setting.rpartition(".")[2]
+    if (owner, name) == (LINK, INTERLEAVER):
+        return modem.interleaving_name(link._interleaving)
+    if owner == INTERLEAVER:
+        return modem.interleaving_arguments(link._interleaving)[name]
     if owner == LINK:
         return link.settings()[name] if name in ("code", "modulation") else getattr(link, name)
     if owner == CODE:
@@ -102,6 +109,8 @@ def _with_setting(link: _Link, setting: str, value: Any) -> _Link:
         return _with_decoder_setting(link, name, value)
     if owner == CODE:
         return replace(link, code=fec.varied_code(link.code, **{name: value}))
+    if owner == INTERLEAVER:
+        return replace(link, interleaver=modem.varied_interleaving(link._interleaving, **{name: value}))
     if owner:
         return _with_block_setting(link, owner, name, value)
     if setting in DECODER_ALIASES:  # a field all the same; the decoder will say that it does not take it

@@ -52,10 +52,11 @@ def write_frames(
     target: Path,
     shapes: tuple[tuple[int, ...], tuple[int, ...]],
     results: Iterator["np.ndarray"],
+    more_frames: int = 0,
 ) -> int:
     """Write `results` as uint8, in the form that `source` has, and give the number of frames.
 
-    `shapes` are those of a frame before and after.
+    `shapes` are those of a frame before and after. An interleaver's delay makes `more_frames`, or fewer.
     """
     import numpy as np
 
@@ -64,7 +65,13 @@ def write_frames(
     require_no_terminal(target)
     values = source.open()
     count = len(code.frames_in(values, shapes[0], f"values from {source.name}"))
-    frame_axis = values.shape[: -len(shapes[0])]  # a single frame may have none
+    if count + more_frames < 1:
+        raise InputError(
+            f"{source.name} is too short: the interleaver spreads a word over {1 - more_frames} frames"
+        )
+    count += more_frames
+    has_frame_axis = values.ndim > len(shapes[0]) or more_frames  # a single frame may have none
+    frame_axis = (count,) if has_frame_axis else ()
     shape = (count * math.prod(shapes[1]),) if values.ndim == 1 else (*frame_axis, *shapes[1])
     with writing(target) as file:
         np.lib.format.write_array_header_1_0(file, {"descr": "|u1", "fortran_order": False, "shape": shape})

@@ -38,7 +38,7 @@ def channel(
     assumed = () if snr.pre_fec_ber is None else ("code", "modulation")
     given = {
         name: chosen.symbols.notes[name]
-        for name in ("code", "modulation", "seed")
+        for name in ("code", "interleaver", "modulation", "seed")
         if getattr(settings, name) is not None or name in assumed
     }
     noise = channels.AwgnChannel(**{"ebn0_db": ebn0_db} if snr.esn0 is None else {"esn0_db": snr.esn0})  # type: ignore[arg-type]

@@ -9,9 +9,10 @@ import typer
 from feclink._base.errors import InputError
 from feclink._base.files import require_writable
 from feclink._base.notices import notice
-from feclink.cli._arrays import array_file, pieces_of, write_frames
+from feclink.cli._arrays import ArrayFile, array_file, pieces_of, write_frames
 from feclink.cli._modulation import parse_modulation
 from feclink.cli._options import (
+    ArrayInterleaver,
     Code,
     Force,
     Json,
@@ -21,7 +22,7 @@ from feclink.cli._options import (
     option,
     print_json,
 )
-from feclink.cli._parts import parse_code, parse_decoder
+from feclink.cli._parts import parse_code, parse_decoder, parse_interleaver
 
 
 def decode(
@@ -29,6 +30,7 @@ def decode(
     llrs: Annotated[Path, typer.Argument(help="A .npy array of ln P(0)/P(1), such as (frames, n, n).")],
     out: Annotated[Path, option("Gets the messages, such as (frames, k, k).", "--out", "-o", metavar="FILE")],
     code: Code = "255,231",
+    interleaver: ArrayInterleaver = "none",
     modulation: Modulation = "16qam",
     decoder: OneDecoder = "ibdd-cr",
     schedule: ScheduleOptions,
@@ -53,17 +55,22 @@ def decode(
     from feclink.cli._llr_scale import LlrScale
 
     constellation = modem.kept_form(parse_modulation(modulation))
-    chosen = fec.Decoder(
-        parse_code(code), parse_decoder(decoder), modulation=constellation, **schedule.arguments()
-    )
+    interleaving = modem.interleaving_of(parse_interleaver(interleaver))
+    merged = fec.in_streams(fec.code_of(parse_code(code)), interleaving._streams)
+    delay = modem.interleaving_delay(interleaving, merged.word_shape)
+    chosen = fec.Decoder(merged, parse_decoder(decoder), modulation=constellation, **schedule.arguments())
     shapes = chosen.code.word_shape, chosen.code.message_shape
     scale = LlrScale(chosen, llr_scale)
     require_writable(out, force)
     converged, iterations = list[bool](), list[int]()
 
+    def in_order(file: ArrayFile, what: str) -> Iterator[Any]:
+        pieces = pieces_of(chosen.code, file, shapes[0], what)
+        return filter(len, map(modem.Gatherer(interleaving, shapes[0]).push, pieces))
+
     def decoded() -> Iterator[Any]:
-        pieces = scale.true_llrs(pieces_of(chosen.code, source, shapes[0], "LLRs"))
-        words = pieces_of(chosen.code, sent_words, shapes[0], "sent bits") if sent_words else repeat(None)
+        pieces = scale.true_llrs(in_order(source, "LLRs"))
+        words = in_order(sent_words, "sent bits") if sent_words else repeat(None)
         for decoding in chosen.decode_pieces(zip(pieces, words, strict=False)):
             for told, values in (converged, decoding.converged), (iterations, decoding.iterations):
                 told.extend([] if values is None else values.tolist())
@@ -78,7 +85,7 @@ def decode(
             raise InputError(
                 f"{chosen.name} looks at the sent words; give them with --sent, in the shape of the LLRs"
             )
-        count = write_frames(chosen.code, source, out, shapes, decoded())
+        count = write_frames(chosen.code, source, out, shapes, decoded(), -delay)
     if scale.doubt:
         notice(scale.doubt)
     if json:

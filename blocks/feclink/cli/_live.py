@@ -117,6 +117,8 @@ def title_of(link: "Link") -> str:
     from feclink.runtime import name_of
 
     parts = [f"{link.fec_code.label} {link.constellation.name}", *map(name_of, link.channel)]
+    if link.interleaver:
+        parts.insert(1, f"interleaver {link.settings()['interleaver']}")
     if link.sps:
         parts.insert(1, f"{link.sps:g} samples per symbol")
     return ", ".join([*parts, f"{link.llr_bits}-bit LLRs"] if link.llr_bits else parts)

@@ -18,7 +18,7 @@ from feclink._base import names
 from feclink._base.errors import InputError
 from feclink.cli._impair import parse_impairments
 from feclink.cli._modulation import MODULATIONS, parse_modulation
-from feclink.cli._parts import parse_channel, parse_code, parse_decoder
+from feclink.cli._parts import parse_channel, parse_code, parse_decoder, parse_interleaver
 
 if TYPE_CHECKING:
     from feclink import Link
@@ -28,6 +28,7 @@ _DECODERS += ", with any arguments as in chase,test_bits=6"
 _CODES = (
     f"{', '.join(names.names_in(names.CODES))}, or FILE.py:NAME. N,K alone is the product of that BCH code."
 )
+_INTERLEAVERS = f"{', '.join(names.names_in(names.INTERLEAVERS))} or FILE.py:NAME, such as block,rows=4."
 _CHANNELS = ", ".join([*names.names_in(names.CHANNELS), "FILE.py:NAME or MODULE:NAME"])
 _IMPAIR = (
     "Frame the symbols, impair them and synchronise. Any of delay, gain, phase, frequency_offset, linewidth, "
@@ -54,6 +55,7 @@ _decoding = functools.partial(option, panel="Decoding")
 Json = Annotated[bool, option("Print one JSON object on standard output.", "--json")]
 Force = Annotated[bool, option("Overwrite an existing output file.", "--force")]
 Code = Annotated[str, option(_CODES, metavar="CODE")]
+ArrayInterleaver = Annotated[str, option(f"The order on the line: {_INTERLEAVERS}", metavar="NAME")]
 Modulation = Annotated[str, option(f"{MODULATIONS}.", metavar="NAME")]
 OneDecoder = Annotated[
     str,
@@ -178,6 +180,7 @@ class LinkOptions(ScheduleOptions):
     """None stands for Link's default, so that `feclink channel` can tell what was asked for."""
 
     code: Annotated[str | None, _link(_CODES, metavar="CODE", default="255,231")] = None
+    interleaver: Annotated[str | None, _link(_INTERLEAVERS, metavar="NAME", default="the code's own")] = None
     modulation: Annotated[str | None, _link(f"{MODULATIONS}.", metavar="NAME", default="16qam")] = None
     seed: Annotated[int | None, _link("Seeds the payload and the noise.", metavar="S", default="1")] = None
     demapper: Annotated[str, _decoding("max-log or exact.", metavar="NAME")] = "max-log"
@@ -196,6 +199,7 @@ class LinkOptions(ScheduleOptions):
         given = {
             "code": None if self.code is None else parse_code(self.code),
             "modulation": None if self.modulation is None else parse_modulation(self.modulation),
+            "interleaver": None if self.interleaver is None else parse_interleaver(self.interleaver),
             "seed": self.seed,
             "llr_bits": self.llr_bits,
         }

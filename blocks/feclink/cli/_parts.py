@@ -132,6 +132,17 @@ def parse_code(spec: str) -> Any:
     return code
 
 
+def parse_interleaver(spec: str) -> Any:
+    from feclink import modem
+
+    if not (found := _users_part(spec)):
+        return spec
+    interleaving = _made(*found, spec, {}) if callable(found[0]) else found[0]
+    if not isinstance(interleaving, modem.Interleaving):
+        raise InputError(f"{spec} is no interleaver; name a subclass of feclink.modem.Interleaving")
+    return interleaving
+
+
 def parse_channel(spec: str, spare: dict[str, Any] | None = None) -> "Block":
     """`spare` has values for arguments that the block needs and `spec` leaves out."""
     from feclink import Block

@@ -24,7 +24,7 @@ from feclink.cli._options import (
     option,
     print_json,
 )
-from feclink.cli._parts import parse_code
+from feclink.cli._parts import parse_code, parse_interleaver
 from feclink.cli._plot import XAxis, YAxis
 from feclink.cli._progress import progress_view
 from feclink.cli._waveform import WaveformOptions
@@ -53,6 +53,8 @@ def _grid(text: str | None, what: str = "SNRs", example: str = "4.1:4.3:0.05") -
 def _values(name: str, text: str) -> list[Any]:
     if name == "code":  # a code's name has commas of its own, so each takes one --vary
         return [parse_code(text)]
+    if name == "interleaver":  # so does one with arguments
+        return [parse_interleaver(item) for item in ([text] if "=" in text else text.split(","))]
     if name == "modulation":
         return [parse_modulation(item) for item in text.split(",")]
     values: list[Any] = []

@@ -11,9 +11,10 @@ from feclink.fec._codes.code import (
 from feclink.fec._codes.component_bdd import locate_errors
 from feclink.fec._codes.field import GaloisField
 from feclink.fec._codes.ofec_line import OfecLine
+from feclink.fec._codes.parallel import in_streams as in_streams
 from feclink.fec._codes.product import ProductCode
 from feclink.fec._codes.zipper import ZipperCode
-from feclink.fec._decoders.algorithm import Algorithm, Decoding
+from feclink.fec._decoders.algorithm import Algorithm
 from feclink.fec._decoders.choice import (
     DEFAULT_DECODER as DEFAULT_DECODER,
     DecoderChoice as DecoderChoice,
@@ -22,6 +23,7 @@ from feclink.fec._decoders.choice import (
     has_memory as has_memory,
 )
 from feclink.fec._decoders.decoder import Decoder
+from feclink.fec._decoders.decoding import Decoding
 from feclink.fec._decoders.llr_checks import first_faint_frame as first_faint_frame
 from feclink.fec._decoders.llr_scale import wrong_scale as wrong_scale
 from feclink.fec._decoders.rounding import weights_in_use as weights_in_use

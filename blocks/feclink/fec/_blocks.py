@@ -9,9 +9,10 @@ import numpy as np
 from feclink._base.errors import FeclinkError, InputError
 from feclink._base.users_code import located, source_hash
 from feclink.fec._codes.code import Code, code_of
-from feclink.fec._decoders.algorithm import Decoding, declared, has_memory
+from feclink.fec._decoders.algorithm import declared, has_memory
 from feclink.fec._decoders.choice import DEFAULT_DECODER, DecoderChoice, decoders_for
-from feclink.fec._decoders.decoder import Decoder, joined
+from feclink.fec._decoders.decoder import Decoder
+from feclink.fec._decoders.decoding import Decoding, joined
 from feclink.fec._decoders.llr_checks import require_llrs_not_bits
 from feclink.fec._decoders.rehearsal import rehearse
 from feclink.fec._tables.chase_weights import ChaseWeights
@@ -179,7 +180,7 @@ class DecoderBlock(Block):
             return [], False
         held = [] if expected is None else [self._decoder._flush()]
         algorithm.begin(is_chain_start)
-        self._owes_weak_start = is_chain_start and bool(getattr(self.code, "idle_words", 0))
+        self._owes_weak_start = is_chain_start and self.code._has_weak_start
         return held, is_chain_start
 
     def process(self, llrs: np.ndarray, sent: np.ndarray | None = None) -> np.ndarray:
@@ -207,6 +208,7 @@ class DecoderBlock(Block):
             self.batch.tags["converged"] = decoding.converged
         if decoding.iterations is not None:
             self.batch.tags["iterations"] = decoding.iterations
+        self.batch.tags.update(decoding.counts)
         return decoding.bits
 
 

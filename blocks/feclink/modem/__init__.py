@@ -24,7 +24,23 @@ from feclink.modem._density import (
     llr_magnitudes as llr_magnitudes,
     llrs_given_zero as llrs_given_zero,
 )
+from feclink.modem._interleavings import (
+    Interleaving,
+    interleaving_arguments as interleaving_arguments,
+    interleaving_name as interleaving_name,
+    interleaving_note as interleaving_note,
+    interleaving_of as interleaving_of,
+    order_hash as order_hash,
+    varied_interleaving as varied_interleaving,
+)
 from feclink.modem._quantizer import Quantizer, check_bits as check_bits, quantizer_for as quantizer_for
+from feclink.modem._reordering import (
+    Gatherer as Gatherer,
+    Spreader as Spreader,
+    deinterleaver_for as deinterleaver_for,
+    interleaver_for as interleaver_for,
+    interleaving_delay as interleaving_delay,
+)
 from feclink.modem._through_noise import ThroughNoise as ThroughNoise
 from feclink.modem._waveform.blocks import FRAMES_SENT as FRAMES_SENT, CarrierRecovery, FrameFinder, Framer
 from feclink.modem._waveform.measures import (
@@ -44,6 +60,7 @@ __all__ = [
     "FrameFinder",
     "Framer",
     "Interleaver",
+    "Interleaving",
     "LloydMaxQuantizer",
     "LlrDemapper",
     "MatchedFilter",

@@ -69,7 +69,8 @@ class Deinterleaver(_Light):
 
     def configure(self, *inputs: Port) -> Port | None:
         if (theirs := inputs[0].notes.get("interleaver", self.seed)) != self.seed:
-            raise InputError(f"the interleaver has seed {theirs} and the deinterleaver {self.seed}")
+            theirs = f"has seed {theirs}" if isinstance(theirs, int) else f"is {theirs}, not random,"
+            raise InputError(f"the interleaver {theirs} and the deinterleaver {self.seed}")
         self._permutation = Permutation(inputs[0].shape or (), self.seed, inverse=True)
         return self.gives
 

@@ -61,6 +61,7 @@ def _traits(curve: Curve) -> dict[str, str]:
         is_total = (is_default or "iterations" in curve.varied) and facts.iterations_add_up
         iterations = f"{sum(facts.iterations)}" if is_total else "{} + {}".format(*facts.iterations)
     bits, blocks = settings["llr_bits"], settings.get("channel", [])
+    interleaver = settings.get("interleaver") or curve.varied.get("interleaver")
     traits = {
         "decoder": facts.decoder_label,
         "code": facts.code_label,
@@ -70,6 +71,7 @@ def _traits(curve: Curve) -> dict[str, str]:
         "table": "own table" if curve.has_own_table else "separate columns" * settings["separate_columns"],
         "window": f"window {settings['window']}" if "window" in settings else "",
         "test_bits": f"{settings['test_bits']} test bits" if "test_bits" in settings else "",
+        "interleaver": f"interleaver {interleaver}" if interleaver else "",
         "sps": f"{settings['sps']:g} samples a symbol" if "sps" in settings else "",
         "rolloff": f"roll-off {settings['rolloff']:g}" if "rolloff" in settings else "",
         "equalize": "equalised" if "equalize" in settings else "",

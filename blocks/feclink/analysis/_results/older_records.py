@@ -64,6 +64,7 @@ def record_from_settings(
     return {
         "code": _code(settings),
         "decoder": _decoder(decoder, settings, sources, has_table),
+        "interleaver": {"name": "random", "arguments": {"seed": 0}},
         "modulation": settings["modulation"],
         "channel": [_block(described) for described in settings.get("channel", [])],
         **{

@@ -34,6 +34,8 @@ def require_supported(link: Link) -> None:
         raise InputError(
             f"splitting takes BPSK, PAM and square QAM, not {link.constellation.label}; {INSTEAD}"
         )
+    if link._interleaving._streams > 1:
+        raise InputError(f"splitting takes one encoder's stream; choose another interleaver, or {INSTEAD}")
     if not isinstance(link.fec_code, fec.BchCode | fec.ProductCode | fec.ZipperCode):
         raise InputError(f"splitting sends the zero word, so it needs a code known to be linear; {INSTEAD}")
     _require_suited_code(link)
@@ -47,7 +49,13 @@ def require_supported(link: Link) -> None:
 
 def _require_suited_code(link: Link) -> None:
     code = link.fec_code
-    if isinstance(code, fec.BchCode) and modem.bit_levels(link.constellation, code.word_shape).any():
+    has_levels = modem.bit_levels(link.constellation, code.word_shape).any()
+    if has_levels and link._interleaving_note != 0:
+        raise InputError(
+            f"on {link.constellation.label}, splitting knows only the random interleaver; "
+            f"choose it, or {INSTEAD}"
+        )
+    if isinstance(code, fec.BchCode) and has_levels:
         raise InputError(
             f"on {link.constellation.label}, the bits of one symbol fail together and all lie in one word, "
             f"but splitting takes them as independent; use BPSK or QPSK, or {INSTEAD}"

@@ -9,12 +9,18 @@ from feclink.analysis._results.curve import Curve, record_without_snr
 from feclink.analysis._results.older_records import is_stub
 from feclink.analysis._sweeps.plan import Plan
 
-_ALSO_CHANGES = {"iterations": ("soft_iterations", "plain_iterations"), "sps": ("rolloff", "equalize")}
+_ALSO_CHANGES = {
+    "iterations": ("soft_iterations", "plain_iterations"),
+    "sps": ("rolloff", "equalize"),
+    "code": ("interleaver",),
+}
 
 
 def _is_namesake(owner: str, old: Record, new: Record) -> bool:
-    """A code's hash covers its arguments too, so only codes with equal ones compare."""
-    has_other_arguments = owner == "code" and not is_stub(old) and old["arguments"] != new["arguments"]
+    """A code's or an interleaver's hash covers its arguments too, so only equal ones compare."""
+    has_other_arguments = (
+        owner in ("code", "interleaver") and not is_stub(old) and old["arguments"] != new["arguments"]
+    )
     return old["name"] == new["name"] and not has_other_arguments
 
 
@@ -24,6 +30,7 @@ def _edited_parts(old: Curve, planned: Plan) -> list[str]:
         new_parts = [parts_in(new.record).get(owner) for new in planned]
         sources = {new.get("source") for new in new_parts if new and _is_namesake(owner, part, new)}
         is_another_of_several = owner == "code" and is_stub(part) and "code" in old.varied
+        is_another_of_several |= owner == "interleaver" and "code" in old.varied  # each has its own order
         if sources and part.get("source") not in sources and not is_another_of_several:
             name = "the code" if owner == "code" else part["name"]
             advice = " (a decoder with a new name may join it)" if owner == "decoder" else ""
@@ -61,7 +68,7 @@ def _link_differences(old: Record, new: Record, free: set[str]) -> list[str]:
     found = []
     for name in changed:
         owner, _, argument = name.partition(".")
-        follows_the_seed = argument == "seed" and "seed" in free
+        follows_the_seed = argument == "seed" and owner != "interleaver" and "seed" in free
         is_free = owner == "decoder" or owner in free or follows_the_seed or argument == "source"
         if not is_free:
             found.append(_difference(name, was[name], now[name]))

@@ -34,7 +34,7 @@ def _checked(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
         values = [v.item() if isinstance(v, np.generic) else v for v in (given if is_several else [given])]
         if not values:
             raise InputError(f"{name} has no values to vary over; list some")
-        for value in values if name not in ("code", "modulation") else []:
+        for value in values if name not in ("code", "modulation", "interleaver") else []:
             is_finite = isinstance(value, float) and np.isfinite(value)
             if not (is_finite or isinstance(value, int | str | None)):
                 raise InputError(f"{name} can be varied over finite numbers or words, not {value!r}")
@@ -69,6 +69,8 @@ def _curve_with(link: Link, values: dict[str, Any], table: Any) -> tuple[Curve, 
     if "code" in values:  # the code decides which decoder a name stands for, and what that takes
         fitting = {name: values[name] for name in values if name in DECODER_ALIASES and owner_of(link, name)}
         link = link.varied(code=values["code"], **fitting)
+    if "interleaver" in values:
+        link = link.varied(interleaver=values["interleaver"])
     taken = {name: value for name, value in values.items() if owner_of(link, name)}
     link = link.varied(**taken)._sharing_its_decoder()
     curve = Curve.of(link, table)

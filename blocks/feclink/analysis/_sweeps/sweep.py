@@ -63,9 +63,7 @@ def _search_start(curve: Curve, link: Link) -> float:
 
 def _has_memory(link: Link) -> bool:
     """May its counts depend on where the chunks end?"""
-    return bool(
-        link.fec_code.memory or link.channel or link.is_framed or not link._choice.declares("stateless")
-    )
+    return bool(link.tail_frames or link.channel or link.is_framed or not link._choice.declares("stateless"))
 
 
 def _failures(counts: Counts) -> float:

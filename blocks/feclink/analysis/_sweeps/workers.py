@@ -36,7 +36,7 @@ class Workers(NamedTuple):
 def packed(link: Link) -> bytes:
     """With the source of a user's parts, for workers that cannot see their files."""
     try:
-        return pickled_with_source(link, [link.code, link._choice.maker, *link.channel])
+        return pickled_with_source(link, [link.code, link._choice.maker, link.interleaver, *link.channel])
     except (TypeError, pickle.PicklingError) as error:
         raise InputError(
             f"a part of the link cannot be sent to the workers ({error}); open files and the like in "

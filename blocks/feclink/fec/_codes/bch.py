@@ -88,6 +88,7 @@ class BchCode(Code):
     """
 
     default_decoder, family = "bdd", "Bch"
+    is_linear = True
 
     def __init__(self, n: int, k: int, *, primitive_polynomial: int | None = None) -> None:
         require_range("the code length n", n, 7, 1024, whole=True)

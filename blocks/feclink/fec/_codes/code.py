@@ -4,7 +4,7 @@ import functools
 import math
 import re
 from collections.abc import Iterable, Iterator
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from feclink._base.errors import InputError
 from feclink._kernels.layouts import as_bits, pack, unpack
 
 
-class Code:
+class Code(_arguments.Remembered):
     """A code turns frames of `message_shape` into words of `word_shape`. Set those, and write `encode`.
 
     >>> class Repetition(Code):
@@ -30,12 +30,9 @@ class Code:
     word_shape: tuple[int, ...]
     memory = 0  # how many earlier frames a word depends on
     default_decoder = ""  # a built-in decoder's name
+    default_interleaver = "random"  # a built-in interleaver's name
+    is_linear = False  # True if the sum of two words is a word, so that the zero word can stand for all
     family = ""  # begins the names of its blocks in the meters
-
-    def __new__(cls, *values: Any, **options: Any) -> Self:
-        code = super().__new__(cls)
-        _arguments.remember_call(code, _arguments.Call(cls, values, options))
-        return code
 
     @functools.cached_property
     def label(self) -> str:
@@ -50,6 +47,26 @@ class Code:
     def notes(self) -> dict[str, Any]:
         """What blocks downstream, and the far end of a socket, learn about the code."""
         return {"code": self.name, "code_rate": self.rate} | ({"memory": self.memory} if self.memory else {})
+
+    def message_part(self, words: np.ndarray) -> np.ndarray:
+        """(frames, *word_shape) bits or LLRs -> those of the message. A code with memory may give them."""
+        raise NotImplementedError
+
+    @property
+    def _shows_its_message(self) -> bool:
+        return type(self).message_part is not Code.message_part
+
+    def _tail(self, decoding_delay: int) -> int:
+        """The frames that must follow the last counted one, behind a decoder with that delay."""
+        if not self.memory:
+            return 0
+        at_the_end = decoding_delay or getattr(self, "default_window", 1) - 1
+        return at_the_end + self._has_weak_start
+
+    @property
+    def _has_weak_start(self) -> bool:
+        """Are some bits of a chain's first frame in only one word, as in oFEC?"""
+        return bool(getattr(self, "idle_words", 0))
 
     def encode(self, messages: np.ndarray) -> np.ndarray:
         """(frames, *message_shape) bits -> (frames, *word_shape) bits."""

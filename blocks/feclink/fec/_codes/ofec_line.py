@@ -7,6 +7,7 @@ import numpy as np
 from feclink._base.errors import InputError, require_choice
 from feclink._kernels.layouts import as_bits
 from feclink.fec._codes.standards import OFEC_BLOCK_ROWS, ofec
+from feclink.modem import Interleaving
 
 ENCODERS = 4
 _FRAME_BITS = OFEC_BLOCK_ROWS * 16 * 128  # of one encoder
@@ -78,6 +79,22 @@ class OfecLine:
     def encode(self, payload: np.ndarray) -> np.ndarray:
         """Flat bits -> the line's bits, from the start of the four chains. Zeros fill the last frame."""
         return self.interleave(np.array([self.code.encode(share) for share in self.split(payload)]))
+
+
+class OfecInterleaving(Interleaving):
+    """The line of Open ROADM's oFEC, whose `variant` is "qpsk" or "16qam". It merges four encoders."""
+
+    name, _streams = "ofec", ENCODERS
+
+    def __init__(self, variant: str = "") -> None:
+        if variant not in _RUN_BITS:
+            raise InputError("oFEC's line has two variants; write ofec,variant=qpsk or ofec,variant=16qam")
+        self.variant = variant
+
+    def order(self, shape: tuple[int, ...]) -> np.ndarray:
+        if shape != (ENCODERS, *ofec().word_shape):
+            raise InputError("oFEC's line interleaves only its own code; add --code ofec, or choose another")
+        return _orders(_RUN_BITS[self.variant])[0]
 
 
 def _of_four(streams: np.ndarray, what: str) -> np.ndarray:

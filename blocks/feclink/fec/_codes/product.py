@@ -51,6 +51,7 @@ class ProductCode(Code):
     """n x n words whose rows and columns are all codewords, with the message in the top left."""
 
     default_decoder, family = "ibdd-cr", "Product"
+    is_linear = True
 
     def __init__(self, component: BchCode) -> None:
         self.component = component

@@ -30,6 +30,7 @@ class ZipperCode(Code):
     """
 
     default_decoder, family = "ibdd-cr", "Zipper"
+    is_linear = True
     default_window = 7  # in blocks
 
     def __init__(self, component: BchCode, sources: np.ndarray, name: str, *, idle_words: int = 0) -> None:

@@ -1,23 +1,13 @@
 """What a way of decoding is, whether it is ours or a user's."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from feclink._base.errors import InputError, require_range
 from feclink.fec._codes.code import Code
+from feclink.fec._decoders.decoding import Decoding
 from feclink.fec._tables.table import MAX_ITERATIONS, CombiningTable
-
-
-class Decoding(NamedTuple):
-    """The message bits, and for each frame whether it reached a codeword and in how many iterations.
-
-    The last two are None if the decoder does not tell.
-    """
-
-    bits: np.ndarray
-    converged: Any = None
-    iterations: Any = None
 
 
 class Algorithm:

@@ -4,7 +4,8 @@ import numpy as np
 
 from feclink._kernels.layouts import pack
 from feclink.fec._codes.bch import BchCode
-from feclink.fec._decoders.algorithm import Algorithm, Decoding
+from feclink.fec._decoders.algorithm import Algorithm
+from feclink.fec._decoders.decoding import Decoding
 
 
 class BoundedDistanceDecoding(Algorithm):

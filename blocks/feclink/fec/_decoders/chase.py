@@ -8,10 +8,10 @@ from feclink._base.errors import InputError, require_range
 from feclink._kernels.layouts import for_kernel, with_slack
 from feclink.fec._codes.product import ProductCode
 from feclink.fec._codes.zipper import ZipperCode
-from feclink.fec._decoders.algorithm import Algorithm, Decoding
+from feclink.fec._decoders.algorithm import Algorithm
 from feclink.fec._decoders.chase_kernel import chase_blocks, chase_frames, new_chain, new_frame
 from feclink.fec._decoders.chase_word import NAT, UNIT_ALPHA, new_chaser
-from feclink.fec._decoders.decoder import joined
+from feclink.fec._decoders.decoding import Decoding, joined
 from feclink.fec._decoders.ibdd import Ibdd
 from feclink.fec._decoders.iterative import is_square
 from feclink.fec._decoders.window import WindowIbdd

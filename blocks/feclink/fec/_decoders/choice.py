@@ -11,6 +11,7 @@ from feclink._base.errors import FeclinkError, InputError, require_choice, requi
 from feclink._base.notices import notice
 from feclink._base.users_code import located
 from feclink.fec._codes.code import Code
+from feclink.fec._codes.parallel import single_of
 from feclink.fec._decoders.algorithm import declared, has_memory
 from feclink.fec._decoders.users import Originals, flattened, users_name
 
@@ -38,6 +39,8 @@ def decoders_for(code: Code | type[Code]) -> tuple[str, ...]:
 
 
 def _built_in(name: str, code: Code | type[Code]) -> Any:
+    code = single_of(code)
+
     def serves(algorithm: Any) -> bool:
         if isinstance(code, type):
             return issubclass(code, algorithm.serves)
@@ -66,6 +69,7 @@ class DecoderChoice:
     @classmethod
     def of(cls, decoder: Any, code: Code) -> "DecoderChoice":
         """A string is only ever a built-in name: files and control requests must not import code."""
+        code = single_of(code)
         if isinstance(decoder, Default):
             if not code.default_decoder:
                 raise InputError(f"the code {code.label} has no decoder of its own; give one")
@@ -220,6 +224,7 @@ class DecoderChoice:
 
     def arguments_in_use(self, code: Code, offered: dict[str, Any]) -> dict[str, Any]:
         """Every argument with the value that it runs with. Ours keep each as an attribute of that name."""
+        code = single_of(code)
         defaults = {name: p.default for name, p in self._signature.items() if p.default is not p.empty}
         taken = self._taken(code, offered)
         if not self.is_built_in:

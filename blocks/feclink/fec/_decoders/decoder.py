@@ -10,25 +10,20 @@ from feclink._base.errors import InputError, require_range
 from feclink._kernels.layouts import as_bits, for_kernel, pack, unpack
 from feclink._kernels.llr8 import compress, compress_checked, expand
 from feclink.fec._codes.code import Code, code_of
+from feclink.fec._codes.parallel import Parallel
 from feclink.fec._decoders import llr_checks
-from feclink.fec._decoders.algorithm import Decoding, declared, has_memory
+from feclink.fec._decoders.algorithm import declared, has_memory
 from feclink.fec._decoders.choice import DEFAULT_DECODER, DecoderChoice
+from feclink.fec._decoders.decoding import Decoding, joined, sliced
+from feclink.fec._decoders.side_by_side import SideBySide
 from feclink.fec._tables.chase_weights import ChaseWeights
 from feclink.fec._tables.table import CombiningTable
 
 _CERTAIN = 8.0
 
 
-def joined(parts: list[Decoding]) -> Decoding:
-    columns: list[Any] = []
-    for column in zip(*parts, strict=True):
-        is_told = all(values is not None for values in column)
-        columns.append(np.concatenate(column) if is_told else None)
-    return Decoding(*columns)
-
-
-def _sliced(decoding: Decoding, frames: Any) -> Decoding:
-    return Decoding(*(None if part is None else part[frames] for part in decoding))  # type: ignore[arg-type]
+def _without_first(decoding: Decoding, count: int) -> Decoding:
+    return sliced(decoding, slice(count, None))
 
 
 class Decoder:
@@ -67,7 +62,7 @@ class Decoder:
     ) -> None:
         self.code = code_of(code)
         self._choice = DecoderChoice.of(name, self.code)
-        self._settings = {
+        self._settings: dict[str, Any] = {
             "modulation": modulation,
             "soft_iterations": soft_iterations,
             "plain_iterations": plain_iterations,
@@ -78,7 +73,7 @@ class Decoder:
             "test_bits": test_bits,
         }
         self.name = self._choice.name
-        self.algorithm = algorithm = self._choice.build(self.code, self._settings)
+        self.algorithm = algorithm = self._new_algorithm()
         own_table = declared(algorithm, "table")
         self.table = own_table if isinstance(own_table, CombiningTable) else None
         is_chase = isinstance(own_weights := getattr(algorithm, "weights", None), ChaseWeights)
@@ -91,6 +86,11 @@ class Decoder:
         require_range(f"the frame_delay of {self.name}", frame_delay, 0, 1e6, whole=True)
         self._holds_frames = bool(frame_delay or declared(algorithm, "holds_frames"))
         self._delayed: Delayed[Decoding] | None = None
+
+    def _new_algorithm(self) -> Any:
+        if not isinstance(code := self.code, Parallel):
+            return self._choice.build(code, self._settings)
+        return SideBySide([Decoder(code.single, self._choice, **self._settings) for _ in range(code.streams)])
 
     @property
     def delay(self) -> int:
@@ -112,7 +112,7 @@ class Decoder:
             decoding = self.decode(frames, words)
             return decoding._replace(bits=decoding.bits.ravel())
         decoding = self._unpacked(self._decode_stream(*self._checked_input(values, sent)))
-        return decoding if values.ndim > len(code.word_shape) else _sliced(decoding, 0)
+        return decoding if values.ndim > len(code.word_shape) else sliced(decoding, 0)
 
     def decode_pieces(self, pieces: Iterable[tuple[np.ndarray, np.ndarray | None]]) -> Iterator[Decoding]:
         """One stream that is too long to hold, from (LLRs, sent words or None) of some frames at a time."""
@@ -142,7 +142,7 @@ class Decoder:
 
     def _restart(self) -> None:
         if has_memory(self.algorithm):
-            self.algorithm = self._choice.build(self.code, self._settings)
+            self.algorithm = self._new_algorithm()
             self._delayed = None
 
     def _decode_stream(self, llrs: np.ndarray, sent: np.ndarray | None) -> Decoding:
@@ -159,7 +159,7 @@ class Decoder:
         frame_delay = declared(self.algorithm, "frame_delay")
         if not frame_delay or declared(self.algorithm, "holds_frames"):
             return self._step(llrs, sent)
-        self._delayed = self._delayed or Delayed(self._step, frame_delay)
+        self._delayed = self._delayed or Delayed(self._step, frame_delay, _without_first)
         return self._delayed.process(llrs, sent)
 
     def _step(self, llrs: np.ndarray, sent: np.ndarray | None) -> Decoding:
@@ -209,4 +209,17 @@ class Decoder:
         if any(each is not None and each.shape != (len(bits),) for each in per_frame):
             raise InputError(f"{self.name} must give one `converged` and one `iterations` for each frame")
         packed = for_kernel(bits, np.uint8) if is_packed else pack(as_bits(bits, f"the bits of {self.name}"))
-        return Decoding(packed, *per_frame)
+        return self._with_extras(Decoding(packed, *per_frame), result)
+
+    def _with_extras(self, checked: Decoding, result: Any) -> Decoding:
+        if not isinstance(result, Decoding):
+            return checked
+        frames, counts = len(checked.bits), {name: np.asarray(each) for name, each in result.counts.items()}
+        for name, values in counts.items():
+            if values.shape[:1] != (frames,) or values.dtype.kind not in "iu":
+                raise InputError(
+                    f"{self.name} must count {name} in whole numbers, with an entry for each frame"
+                )
+        if result.llrs is not None and np.shape(result.llrs) != (frames, *self.code.message_shape):
+            raise InputError(f"{self.name} must give its `llrs` in the shape of the message bits")
+        return checked._replace(llrs=result.llrs, counts=counts)

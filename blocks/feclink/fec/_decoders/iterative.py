@@ -7,7 +7,8 @@ import numpy as np
 
 from feclink._kernels.layouts import with_slack
 from feclink.fec._codes.product import ProductCode
-from feclink.fec._decoders.algorithm import Algorithm, Decoding
+from feclink.fec._decoders.algorithm import Algorithm
+from feclink.fec._decoders.decoding import Decoding
 from feclink.fec._decoders.frame_state import FrameState, new_state
 
 _thread = threading.local()

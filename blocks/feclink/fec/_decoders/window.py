@@ -10,7 +10,8 @@ from feclink._kernels.jit import constant
 from feclink._kernels.layouts import for_kernel, pack, unpack, with_slack
 from feclink._kernels.llr8 import threshold_codes
 from feclink.fec._codes.zipper import ZipperCode
-from feclink.fec._decoders.algorithm import Algorithm, Decoding
+from feclink.fec._decoders.algorithm import Algorithm
+from feclink.fec._decoders.decoding import Decoding
 from feclink.fec._decoders.ibdd import check_origin
 from feclink.fec._decoders.ibdd_kernel import PLAIN
 from feclink.fec._decoders.window_kernel import decode_blocks

@@ -29,6 +29,12 @@ def _hashed(name: str, bits: int) -> int:
     return zlib.crc32(name.encode()) % 2**bits
 
 
+def _code_in(payload: Port) -> str:
+    """With the interleaver, unless that is the random one of seed 0."""
+    code, interleaver = payload.notes.get("code", _UNCODED), payload.notes.get("interleaver", 0)
+    return f"{code} with the interleaver {interleaver}" if isinstance(interleaver, str) else code
+
+
 def _spelled_out(code: str) -> int | None:
     """A product code as version 1 has it."""
     if not (match := re.fullmatch(r"(\d+),(\d+)", code)):
@@ -68,7 +74,7 @@ class Header(NamedTuple):
     @classmethod
     def describing(cls, payload: Port) -> "Header":
         """In version 1 if that can describe the payload, so that older receivers read it."""
-        modulation, code = payload.notes["modulation"], payload.notes.get("code", _UNCODED)
+        modulation, code = payload.notes["modulation"], _code_in(payload)
         seed, spelled = payload.notes.get("seed", 0), _spelled_out(code)
         if modulation in _FIRST_MODULATIONS and spelled is not None:
             return cls(1, 0, 0, _FIRST_MODULATIONS.index(modulation), spelled, seed % _SEED_MODULUS[1])
@@ -80,7 +86,7 @@ class Header(NamedTuple):
         if self.version not in _WIDTHS:
             raise InputError(f"the signal has frame format {self.version}, which needs a newer feclink")
         self._require_modulation(payload.notes["modulation"])
-        self._require_code(payload.notes.get("code", _UNCODED))
+        self._require_code(_code_in(payload))
         seed, modulus = payload.notes.get("seed", 0), _SEED_MODULUS[self.version]
         if seed is not None and self.seed != seed % modulus:
             raise _differs(f"seed (modulo {modulus})", self.seed, seed % modulus)

@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from feclink import fec, meters, modem
+from feclink import modem
 from feclink._base.errors import InputError, require_range
 from feclink._formats.scratch import Spool
 from feclink._link import Link
-from feclink.runtime import BITS, LLRS, Block
 from feclink.testbed._evaluate.alignment import Aligned
 from feclink.testbed._evaluate.delay import one_period
 from feclink.testbed._evaluate.eye import eye_of_capture, eye_of_symbols
@@ -24,11 +23,11 @@ from feclink.testbed._evaluate.matching import match_raw, match_symbols
 from feclink.testbed._evaluate.raw.diagnosis import clipping
 from feclink.testbed._evaluate.raw.dispersion import in_ps_nm, spread_of
 from feclink.testbed._evaluate.raw.passband import at_baseband
+from feclink.testbed._evaluate.replay import decode_measured
 from feclink.testbed._evaluate.sent_data import SentData
 from feclink.testbed._evaluate.shaping import entropy_bits, llrs_with_priors, shaped_priors
 
 _IMPLAUSIBLE_SNR_DB = 100
-_TELLING_RAW_ERRORS = 10  # with fewer, the raw BER is too rough to serve as a bound
 
 
 @dataclass(frozen=True)
@@ -67,32 +66,6 @@ class _Measured(NamedTuple):
     used: np.ndarray  # those of the link's demapper
     energy: float  # of shaped symbols, relative to uniform ones
     esn0_db: float
-
-
-class _Replay(Block):
-    """Gives measured LLRs the signs of coded bits. Each frame draws them in a fresh random order."""
-
-    takes = BITS
-    stateless = True
-    is_trusted = True
-
-    def __init__(self, llrs: np.ndarray, link: Link) -> None:
-        self._llrs, self._seed = llrs, link.seed
-        mapped = modem.symbol_port(link.constellation, link.fec_code.word_shape)
-        self.gives = LLRS.of(**mapped.notes, demapper=link.demapper)
-
-    def process(self, bits: np.ndarray) -> np.ndarray:
-        llrs, (copies, rest) = np.empty(bits.shape, np.float32), divmod(bits[0].size, len(self._llrs))
-        for number, frame in enumerate(llrs.reshape(len(bits), -1), self.batch.first):
-            random = np.random.default_rng([self._seed, number])
-            # A capture shorter than a frame is used whole, as often as it fits.
-            frame[:rest], frame[rest:] = (
-                random.choice(self._llrs, rest, replace=False),
-                np.tile(self._llrs, copies),
-            )
-            if copies:
-                random.shuffle(frame)
-        return llrs * (1 - 2 * bits.view(np.int8))
 
 
 def _measure(pair: Aligned, link: Link) -> _Measured:
@@ -136,22 +109,6 @@ def _eye(pairs: list[Aligned], received: np.ndarray, receiver: dict[str, Any] | 
         samples = received[receiver.get("lane", 0)]
         return eye_of_capture(samples.conj() if pairs[0].swapped else samples, receiver)
     return eye_of_symbols(pairs[receiver.get("lane", 0) if receiver else 0].received)
-
-
-def _decode(link: Link, llrs: np.ndarray, frames: int, processes: int) -> dict[str, Any]:
-    code, sink = link.fec_code, meters.BerSink()
-    source = meters.BitSource(code.message_shape, seed=link.seed, frames=frames + link.tail_frames)
-    channel = [source, fec.EncoderBlock(code), modem.Interleaver(), _Replay(llrs, link)]
-    report = link.flowgraph(channel=channel, sink=sink).run(processes)[sink]
-    rates = report.rates(independent_share=min(1, len(llrs) / report.pre_fec_bits))
-    # However few the frames, a decoder that lowers the BER is no worse than none.
-    raw_errors = int(np.count_nonzero(llrs < 0))
-    raw_ber, (low, high) = raw_errors / len(llrs), rates["ber_interval"]
-    if not rates["ber"] and raw_errors >= _TELLING_RAW_ERRORS:
-        high = min(high, raw_ber)
-    elif rates["ber"] <= raw_ber:
-        high = min(high, max(rates["pre_fec_ber_interval"][1], raw_ber))
-    return rates | {"ber_interval": (low, high)}
 
 
 def evaluate(
@@ -235,7 +192,8 @@ def evaluate(
     grid_noise = n0 * np.average(energies, weights=weights)
     llrs, ebn0_db = np.concatenate(used_parts), link.ebn0_db - link.esn0_db - 10 * math.log10(grid_noise)
     results = {
-        each.decoder_name: _decode(replace(each, ebn0_db=ebn0_db), llrs, frames, processes) for each in links
+        each.decoder_name: decode_measured(replace(each, ebn0_db=ebn0_db), llrs, frames, processes)
+        for each in links
     }
     channel = Channel(-10 * math.log10(n0), sum(weights), float(np.ptp(esn0s_db)), shaping > 1e-9)
     margins = {
