@@ -122,6 +122,6 @@ def test_the_numbers_of_a_reed_solomon_code_bring_a_remark(caplog):
     code_of("255,239")
     assert not caplog.text
     code_of("544,514")
-    assert "not KP4, which is a Reed-Solomon code" in caplog.text
-    with pytest.raises(InputError, match="KR4, which is a Reed-Solomon code"):
+    assert "not KP4, the Reed-Solomon code of --code kp4" in caplog.text
+    with pytest.raises(InputError, match="KR4, the Reed-Solomon code of --code kr4"):
         code_of("528,514")

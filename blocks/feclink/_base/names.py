@@ -19,6 +19,7 @@ DECODERS: Table = (
     ("ibdd-cr-extrinsic", "fec._decoders.extrinsic:ExtrinsicIbddCr"),
     ("chase", "fec._decoders.chase:ProductChase"),
     ("bdd", "fec._decoders.bdd:BoundedDistanceDecoding"),
+    ("bdd", "fec._decoders.reed_solomon:ReedSolomonBdd"),
     ("ibdd-cr", "fec._decoders.window:WindowIbddCr"),
     ("ibdd-cr-dithered", "fec._decoders.window:WindowDitheredIbddCr"),
     ("ibdd-sr", "fec._decoders.window:WindowIbddSr"),
@@ -34,6 +35,9 @@ CODES: Table = (
     ("staircase:N,K", "fec._codes.standards:staircase"),
     ("g709.2", "fec._codes.standards:g709"),
     ("ofec", "fec._codes.standards:ofec"),
+    ("rs:N,K", "fec._codes.reed_solomon:ReedSolomonCode"),
+    ("kp4", "fec._codes.reed_solomon:Kp4"),
+    ("kr4", "fec._codes.reed_solomon:Kr4"),
 )
 INTERLEAVERS: Table = (
     ("none", "modem._interleavings:NoInterleaving"),

@@ -13,6 +13,7 @@ from feclink.fec._codes.field import GaloisField
 from feclink.fec._codes.ofec_line import OfecLine
 from feclink.fec._codes.parallel import in_streams as in_streams
 from feclink.fec._codes.product import ProductCode
+from feclink.fec._codes.reed_solomon import ReedSolomonCode
 from feclink.fec._codes.zipper import ZipperCode
 from feclink.fec._decoders.algorithm import Algorithm
 from feclink.fec._decoders.choice import (
@@ -73,6 +74,7 @@ __all__ = [
     "ProductCode",
     "ProductDecoder",
     "ProductEncoder",
+    "ReedSolomonCode",
     "ZipperCode",
     "code_of",
     "decoders_for",

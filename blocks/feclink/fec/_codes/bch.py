@@ -16,13 +16,13 @@ from feclink.fec._codes.locator import SLOTS, Locator, build_locator, byte_table
 
 _MAX_T = 5
 _HAMMING_V = 3  # this field has the (7,4) and (8,4) codes; shorter ones are cut from GF(16)
-# Whoever types these numbers most likely means another code, which feclink does not have.
+# Whoever types these numbers most likely means another code.
 _NAMESAKES = {
     (23, 12): "the Golay code",
     (24, 12): "the extended Golay code",
-    (204, 188): "the Reed-Solomon code of DVB",
-    (528, 514): "KR4, which is a Reed-Solomon code",
-    (544, 514): "KP4, which is a Reed-Solomon code",
+    (204, 188): "DVB's Reed-Solomon code, --code rs:204,188",
+    (528, 514): "KR4, the Reed-Solomon code of --code kr4",
+    (544, 514): "KP4, the Reed-Solomon code of --code kp4",
 }
 _locator = functools.lru_cache(maxsize=8)(
     lambda v, polynomial, *code: build_locator(GaloisField(v, polynomial), *code)

@@ -1,0 +1,22 @@
+"""Bounded distance decoding of a Reed-Solomon code."""
+
+import numpy as np
+
+from feclink.fec._codes.reed_solomon import ReedSolomonCode
+from feclink.fec._codes.symbol_streams import packed_signs
+from feclink.fec._decoders.algorithm import Algorithm
+from feclink.fec._decoders.decoding import Decoding
+
+
+class ReedSolomonBdd(Algorithm):
+    """Corrects up to t symbols in each codeword. One that is further from every codeword stays as it came."""
+
+    name, label = "bdd", "BDD"
+    serves = (ReedSolomonCode,)
+    compact = is_hard = True
+
+    def decode(self, llrs: np.ndarray, *sent: np.ndarray) -> Decoding:
+        messages, symbol_errors = self.code.decode_packed(packed_signs(llrs))
+        converged = (symbol_errors >= 0).all(axis=1)
+        iterations = symbol_errors.any(axis=1).astype(np.int64)
+        return Decoding(messages, converged, iterations, counts={"symbol_errors": symbol_errors})
