@@ -56,7 +56,7 @@ class Stride(modem.Interleaving):
 
 
 USERS_PARTS = {"Stride": Stride, "repeat": Repeat, "Vote": Vote, "Rounds": Rounds, "Squeeze": Squeeze}
-BUILT_IN_BLOCKS = {part.__name__: part for part in (channels.RayleighFading, channels.Impairments)}
+BUILT_IN_BLOCKS = {name: getattr(channels, name) for name in channels.__all__}
 HARD = ["ibdd", "anchor", "ideal-ibdd", "ibdd,iterations=3"]
 WITH_TABLES = ["ibdd-cr", "ibdd-sr", "ibdd-cr-dithered", "ibdd-cr,plain_iterations=1"]
 CHASE = ["chase", "chase,test_bits=2"]
@@ -78,6 +78,7 @@ CHANNELS = [
     lambda seed: [],
     lambda seed: [Squeeze()],
     lambda seed: ["rayleigh"],
+    lambda seed: ["dfe,tap=0.3", "gilbert-elliott,gap=500,rise_db=3"],
     lambda seed: [Squeeze(1.1), channels.Impairments(linewidth=2e-5, seed=seed)],
 ]
 QUANTIZERS = [
@@ -112,6 +113,8 @@ VALUES = {
     "modulation": ["qpsk", "16qam"],
     "level": [0.9, 1.05],
     "linewidth": [1e-5, 1e-4],
+    "tap": [0.1, 0.2],
+    "rise_db": [1.0, 2.0],
     "times": [2, 4],
     "limit": [0.5, 3.0],
     "erase": ["on", "off"],

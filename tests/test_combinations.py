@@ -15,7 +15,15 @@ from support import counts
 SEEDS = range(*map(int, os.environ.get("FECLINK_COMBINATIONS", "0:24").split(":")))
 FRAMES = 12
 # What a draw may rightly be refused for.
-REFUSALS = "a table fixes", "the table has", "one table", "overrides", "miss that total", "has its own"
+REFUSALS = (
+    "evenly spaced",
+    "a table fixes",
+    "the table has",
+    "one table",
+    "overrides",
+    "miss that total",
+    "has its own",
+)
 
 
 def plain_counts(link):

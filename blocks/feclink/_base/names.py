@@ -46,7 +46,11 @@ INTERLEAVERS: Table = (
     ("convolutional", "modem._interleavings:ConvolutionalInterleaving"),
     ("ofec", "fec._codes.ofec_line:OfecInterleaving"),
 )
-CHANNELS: Table = (("rayleigh", "channels._fading:RayleighFading"),)
+CHANNELS: Table = (
+    ("rayleigh", "channels._fading:RayleighFading"),
+    ("dfe", "channels._dfe:DecisionFeedback"),
+    ("gilbert-elliott", "channels._gilbert_elliott:GilbertElliott"),
+)
 # The function is called with the bits per symbol, which the number in the name gives.
 MODULATIONS: Table = (
     ("bpsk", "modem._shapes:bpsk"),

@@ -6,16 +6,13 @@ import numpy as np
 
 from feclink import channels, fec, meters, modem
 from feclink._base.errors import InputError, require_range
-from feclink._link.channel_blocks import gives_samples
 from feclink._link.settings import LinkSettings
 from feclink.runtime import Block, Flowgraph, Reframer, RoundTrip, name_of, wanted_ports
 
 
 def channel_of(link: LinkSettings, replacement: Sequence[Block] | None) -> list[Block]:
     """All blocks from the mapper to the demapper."""
-    first_unframed = next((at for at, block in enumerate(link.channel) if gives_samples(block)), None)
-    before_noise = list(link.channel[:first_unframed])
-    after_noise = list(link.channel[len(before_noise) :])
+    before_noise, after_noise = channels.around_noise(link.channel)
     if not replacement:
         blocks = [*before_noise, channels.AwgnChannel(ebn0_db=link.ebn0_db), *after_noise]
         return [*link.framer(), *blocks, *link.synchronizer()] if link.is_framed else blocks

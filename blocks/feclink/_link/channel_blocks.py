@@ -4,6 +4,7 @@ import copy
 import math
 from typing import Any
 
+from feclink import channels
 from feclink._base import arguments, names
 from feclink._base.errors import InputError, require_choice
 from feclink._base.users_code import source_hash
@@ -23,6 +24,7 @@ def checked(channel: Any) -> tuple[Block, ...]:
         if not block.takes or block.gives is None:
             raise InputError(f"{name_of(block)} must take and give symbols; write takes = gives = SYMBOLS")
         blocks.append(block)
+    channels.around_noise(blocks)  # refuses an order that cannot be
     return tuple(blocks)
 
 
@@ -36,10 +38,6 @@ def _built_in(spec: str) -> Block:
 
 def is_built_in(block: Block) -> bool:
     return type(block).__module__.startswith("feclink.")
-
-
-def gives_samples(block: Block) -> bool:
-    return block.gives is not None and block.gives.kind == "samples"
 
 
 def _call(block: Block) -> arguments.Call | None:

@@ -19,8 +19,9 @@ class Link(LinkSettings):
 
     `code`, `modulation` and `decoder` are names or objects: a fec.Code, a modem.Constellation, and a class
     as in fec.Algorithm. So is `interleaver`, whose object is a modem.Interleaving.
-    `channel` lists blocks that stand between the mapper and the noise. Those that
-    give unframed samples, such as Impairments, come after the noise, and turn on frame sync.
+    `channel` lists blocks that stand between the mapper and the noise. Those with
+    `after_noise = True` follow it. So do those that give unframed samples, such as Impairments, which turn on
+    frame sync.
 
     >>> Link(modulation="bpsk", ebn0_db=6).run(frames=10).bit_errors
     0

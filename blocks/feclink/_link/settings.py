@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
-from feclink import fec, modem
+from feclink import channels, fec, modem
 from feclink._base import arguments
 from feclink._base.errors import InputError, require_choice
 from feclink._base.snr import check_snr, esn0_from_ebn0
@@ -130,7 +130,7 @@ class LinkSettings:
     @property
     def is_framed(self) -> bool:
         """Does its own channel carry frames with a preamble, which its receiver must find?"""
-        return bool(self.sps or self.equalize or any(map(channel_blocks.gives_samples, self.channel)))
+        return bool(self.sps or self.equalize or any(map(channels.gives_samples, self.channel)))
 
     @functools.cached_property
     def _choice(self) -> fec.DecoderChoice:

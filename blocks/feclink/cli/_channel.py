@@ -18,7 +18,7 @@ def channel(
     decoder: OneDecoder = "ibdd-cr",
     blocks: Annotated[
         list[str] | None,
-        option("A block before the noise, as for link.", "--channel", panel="Link", metavar="BLOCK"),
+        option("A channel block, as for link.", "--channel", panel="Link", metavar="BLOCK"),
     ] = None,
     running: RunOptions,
 ) -> None:
@@ -43,13 +43,13 @@ def channel(
     }
     noise = channels.AwgnChannel(**{"ebn0_db": ebn0_db} if snr.esn0 is None else {"esn0_db": snr.esn0})  # type: ignore[arg-type]
     limit = [] if running.frames is None else [FrameLimit(running.frames)]
-    before_noise = [parse_channel(spec) for spec in blocks or []]
+    before_noise, after_noise = channels.around_noise([parse_channel(spec) for spec in blocks or []])
     receiver = runtime.ZmqSource(source, SYMBOLS.of(**given), **running.peer())
     sink = runtime.ZmqSink(out, **running.peer())
     plan_duration([receiver], running.duration)
     try:
         sink.start()  # a busy port should fail now, not once tx has turned up
-        graph = Flowgraph().connect(receiver, *limit, *before_noise, noise, sink)
+        graph = Flowgraph().connect(receiver, *limit, *before_noise, noise, *after_noise, sink)
         run(graph, running, "channel", running.duration)
     finally:
         sink.close()

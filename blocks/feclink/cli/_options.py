@@ -232,7 +232,8 @@ class ChannelOptions:
     channel: Annotated[
         list[str] | None,
         _link(
-            f"A block before the noise: {_CHANNELS}, with arguments as in NAME,level=1.3. Repeatable.",
+            f"A channel block: {_CHANNELS}, with arguments as in NAME,level=1.3. "
+            "after_noise=on puts it behind the noise. Repeatable.",
             metavar="BLOCK",
         ),
     ] = None

@@ -156,8 +156,12 @@ def parse_channel(spec: str, spare: dict[str, Any] | None = None) -> "Block":
     maker, arguments = found
     if isinstance(maker, Block) and arguments:
         raise InputError(f"{spec} names a block that is made already; name its class to give arguments")
+    takes_it = "after_noise" in _arguments.parameters_of(maker)
+    after_noise = None if takes_it else arguments.pop("after_noise", None)
     is_made = isinstance(maker, Block) or not callable(maker)
     block = maker if is_made else _made(maker, arguments, spec, spare or {})
     if not isinstance(block, Block):
         raise InputError(f"{spec} is no block; name a subclass of feclink.Block")
+    if after_noise is not None:
+        block.after_noise = _arguments.typed("after_noise", after_noise, {"bool"})  # type: ignore[attr-defined]
     return block
