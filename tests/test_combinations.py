@@ -9,7 +9,7 @@ import os
 import combinations
 import pytest
 from feclink import InputError, analysis, meters
-from feclink.analysis._sweeps import sweep as chunking
+from feclink.analysis._sweeps import counting as chunking
 from support import counts
 
 SEEDS = range(*map(int, os.environ.get("FECLINK_COMBINATIONS", "0:24").split(":")))

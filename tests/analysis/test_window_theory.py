@@ -7,7 +7,7 @@ import pytest
 from feclink import InputError, Link, analysis, fec
 from feclink.analysis._plots.curves import _limit
 from feclink.analysis._results.curve import Curve
-from feclink.analysis._sweeps.sweep import _search_start
+from feclink.analysis._sweeps.counting import _search_start
 from feclink.fec._tables.evolution import half_iteration, llr_distribution, word_transitions
 from feclink.fec._tables.window_evolution import window_keeps_up
 from scipy.special import gammainc
