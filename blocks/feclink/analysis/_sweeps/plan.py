@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from feclink._base.arguments import guessed
+from feclink._base.arguments import Text, typed
 from feclink._base.errors import InputError
 from feclink._link import DECODER_ALIASES, Link, behaviour, no_such_setting, owner_of, value_of
 from feclink.analysis._results.curve import Curve, as_json
@@ -46,8 +46,9 @@ def _checked(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
 
 def _require_in_effect(asked: dict[str, Any], in_use: dict[str, Any]) -> None:
     for name, value in asked.items():
-        number = guessed(value) if isinstance(value, str) else value
-        are_numbers = {type(number), type(in_use[name])} <= {int, float}
+        kinds = {"bool"} if isinstance(in_use[name], bool) else set()
+        number = typed(name, Text(value), kinds) if isinstance(value, str) else value
+        are_numbers = {type(number), type(in_use[name])} <= {bool, int, float}
         if are_numbers and number != in_use[name]:
             raise InputError(
                 f"another setting overrides {name}={value}, so that {in_use[name]} would run; drop one"
