@@ -1,7 +1,7 @@
 """Density evolution, Shannon limits, BER sweeps, table tuning and plots."""
 
 from feclink.analysis._limits import net_coding_gain, shannon_limit, threshold, trajectory, uncoded_ber
-from feclink.analysis._plots.series import axis_names as axis_names
+from feclink.analysis._plots.series import axis_names as axis_names, require_rate as require_rate
 from feclink.analysis._results.results import SweepResults, plot
 from feclink.analysis._results.text import (
     curve_name as curve_name,

@@ -25,6 +25,19 @@ from feclink.cli._options import (
 from feclink.cli._parts import parse_code, parse_decoder, parse_interleaver
 
 
+def _of_codewords(code: Any, symbol_errors: list[Any]) -> dict[str, Any]:
+    """As a switch counts them: without the sent messages, a miscorrected codeword passes for a good one."""
+    import numpy as np
+
+    from feclink import BITS, meters
+
+    port = BITS.of(code.message_shape, **code.notes())
+    if not symbol_errors or not (counter := meters.CodewordCounter.for_port(port, seed=0)):
+        return {}
+    counts = counter.as_told(np.array(symbol_errors))
+    return {"symbol_errors": symbol_errors} | counts.codeword_rates()
+
+
 def decode(
     *,
     llrs: Annotated[Path, typer.Argument(help="A .npy array of ln P(0)/P(1), such as (frames, n, n).")],
@@ -51,7 +64,7 @@ def decode(
     \b
     feclink decode llrs.npy -o bits.npy --modulation bpsk --decoder ibdd-cr
     """
-    from feclink import fec, modem
+    from feclink import fec, meters, modem
     from feclink.cli._llr_scale import LlrScale
 
     constellation = modem.kept_form(parse_modulation(modulation))
@@ -63,6 +76,7 @@ def decode(
     scale = LlrScale(chosen, llr_scale)
     require_writable(out, force)
     converged, iterations = list[bool](), list[int]()
+    symbol_errors: list[Any] = []
 
     def in_order(file: ArrayFile, what: str) -> Iterator[Any]:
         pieces = pieces_of(chosen.code, file, shapes[0], what)
@@ -74,6 +88,8 @@ def decode(
         for decoding in chosen.decode_pieces(zip(pieces, words, strict=False)):
             for told, values in (converged, decoding.converged), (iterations, decoding.iterations):
                 told.extend([] if values is None else values.tolist())
+            if "symbol_errors" in decoding.counts:
+                symbol_errors.extend(decoding.counts["symbol_errors"].tolist())
             yield decoding.bits
 
     with contextlib.ExitStack() as files:
@@ -88,11 +104,14 @@ def decode(
         count = write_frames(chosen.code, source, out, shapes, decoded(), -delay)
     if scale.doubt:
         notice(scale.doubt)
+    of_codewords = _of_codewords(chosen.code, symbol_errors)
     if json:
         told = {"frames": count, "converged": converged, "iterations": iterations}
-        print_json(told | {"scale_warning": scale.doubt})
+        print_json(told | of_codewords | {"scale_warning": scale.doubt})
     else:
         outcome = f"; {sum(converged):,} reached a codeword" if len(converged) == count else ""
         print(f"Decoded {count:,} frames into {out}{outcome}.")
+        if bins := of_codewords.get("symbol_error_histogram"):
+            print(f"Codewords by their corrected symbols: {meters.histogram_text(bins)}.")
         if chosen.code.memory:
             print("The last few blocks of a chain are weakly protected, so end it with spare ones.")

@@ -44,12 +44,18 @@ def _print_receiver(receiver: dict[str, Any], symbol_rate: float | None, is_dire
 
 
 def _print_decoded(name: str, counts: dict[str, Any], raw_ber: float) -> None:
-    from feclink.meters import error_rate
+    from feclink.meters import error_rate, histogram_text
 
     ber = "BER {} ({})".format(*error_rate(counts))
     if not counts["ber"] and counts["ber_interval"][1] > raw_ber:
         ber = "no errors, but too few before FEC to bound the BER"
     print(f"{name}: {ber}, {counts['frame_errors']:,} of {counts['frames']:,} frames bad")
+    if "codewords" in counts:
+        ratio, interval = error_rate(counts, "codeword_error_ratio")
+        loss, _ = error_rate(counts, "frame_loss_ratio")
+        print(f"  Codeword error ratio {ratio} ({interval}), frame loss ratio {loss}")
+    if bins := counts.get("symbol_error_histogram"):
+        print(f"  Codewords by their corrected symbols: {histogram_text(bins)}")
 
 
 def _print_margin(margin: dict[str, Any]) -> None:

@@ -15,7 +15,7 @@ XAxis = Annotated[
         default="ebn0",
     ),
 ]
-YAxis = Annotated[str, option("Its y axis: ber or fer.", "--y", metavar="NAME")]
+YAxis = Annotated[str, option("Its y axis: ber or fer; for Reed-Solomon, cer or flr.", "--y", metavar="NAME")]
 
 
 def plot(

@@ -173,7 +173,9 @@ def sweep(
         require_writable(out, force)
     # The plot and the table of a sweep that is being resumed are its own to draw again.
     saved = analysis.SweepResults.load(kept_in) if kept_in and kept_in.exists() else analysis.SweepResults({})
-    analysis.axis_names(x, y, [*varied, *(name for point in saved.points for name in point["varied"])])
+    along = [*varied, *(name for point in saved.points for name in point["varied"])]
+    _, rate = analysis.axis_names(x, y, along)
+    analysis.require_rate(rate, "correctable_symbols" in link.fec_code.notes(), link.fec_code.label)
     outputs = [os.path.realpath(path) for path in (out, plot, csv) if path]
     if len(set(outputs)) < len(outputs):
         raise InputError("--out, --plot and --csv each need a file of their own")

@@ -11,11 +11,12 @@ import numpy as np
 
 from feclink._base.errors import InputError
 from feclink._kernels.random import check_seed
+from feclink.meters._codewords import CodewordCounter
 from feclink.meters._counts import Counts
 from feclink.meters._delay_check import DelayCheck
 from feclink.meters._latency import Latencies
 from feclink.meters._payload import payload, payload_errors
-from feclink.meters._report import SEGMENTS_KEPT, BerReport
+from feclink.meters._report import SEGMENTS_KEPT, BerReport, CodewordReport
 from feclink.meters._response import response_db
 from feclink.meters._runs import Runs
 from feclink.runtime import BITS, Batch, Block, Port, compactly
@@ -69,6 +70,7 @@ class BerSink(Block):
 
     takes = compactly(BITS)
     is_trusted = joins_meters = True
+    _codewords: CodewordCounter | None = None
 
     def __init__(self, *, seed: int | None = None, counted: range | None = None) -> None:
         self.seed = None if seed is None else check_seed(seed)
@@ -76,8 +78,9 @@ class BerSink(Block):
         self._clear()
 
     def _clear(self) -> None:
-        self._segment = _Segment()
-        self._whole_run = _Stretch()
+        self._nothing = self._codewords.nothing if self._codewords else Counts()
+        self._segment = _Segment(counts=self._nothing)
+        self._whole_run = _Stretch(counts=self._nothing)
         self._earlier = collections.deque[BerReport](maxlen=SEGMENTS_KEPT)
         self._expected = self._earlier_frames = self._left_out = 0
         self._taps: np.ndarray | None = None
@@ -91,6 +94,7 @@ class BerSink(Block):
         self._seed = check_seed(notes.get("seed", 1)) if self.seed is None else self.seed
         if notes.get("seed", self._seed) != self._seed:
             raise InputError(f"the seed differs: the source has {notes['seed']}, the sink {self._seed}")
+        self._codewords = CodewordCounter.for_port(inputs[0], self._seed)
 
     def start(self) -> None:
         self._clear()
@@ -120,7 +124,12 @@ class BerSink(Block):
 
     def _begin_segment(self, batch: Batch, number: int, began: float) -> None:
         self._segment = _Segment(
-            began=began, first_frame=batch.first, number=number, epoch=batch.epoch, labels=batch.labels
+            began=began,
+            first_frame=batch.first,
+            number=number,
+            epoch=batch.epoch,
+            labels=batch.labels,
+            counts=self._nothing,
         )
         notes = self.input_ports[0].notes
         self._runs = Runs(notes["memory"] + notes.get("decoding_delay", 0)) if notes.get("memory") else None
@@ -135,16 +144,24 @@ class BerSink(Block):
             self._earlier.append(self._segment_report())
             self._begin_segment(batch, segment.number + 1, segment.ended)
 
-    def _counts(self, batch: Batch, errors: np.ndarray) -> Counts:
-        port, tags = self.input_ports[0], batch.tags
+    def _counts_of(self, batch: Batch, bits: np.ndarray, errors: np.ndarray, kept: Any) -> Counts:
+        """`kept` indexes the frames."""
+        port, tags = self.input_ports[0], {name: values[kept] for name, values in batch.tags.items()}
+        counts = Counts.of(errors[kept], port.size, tags, port.notes.get("pre_fec_bits", 0))
+        if not self._codewords:
+            return counts
+        is_wrong = self._codewords.wrong_messages(batch.first, bits, errors)
+        return self._codewords.counted(counts, is_wrong[kept], tags.get("symbol_errors"))
+
+    def _counts(self, batch: Batch, bits: np.ndarray, errors: np.ndarray) -> Counts:
         if self._runs is None and self._counted is None:
-            return Counts.of(errors, port.size, tags, port.notes.get("pre_fec_bits", 0))
+            return self._counts_of(batch, bits, errors, slice(None))
+        tags = batch.tags
         numbers = np.arange(batch.first, batch.end)
         is_kept = tags["unfinished"] == 0 if "unfinished" in tags else np.ones(batch.count, bool)
         if self._counted is not None:
             is_kept &= (numbers >= self._counted.start) & (numbers < self._counted.stop)
-        tags = {name: values[is_kept] for name, values in tags.items()}
-        counts = Counts.of(errors[is_kept], port.size, tags, port.notes.get("pre_fec_bits", 0))
+        counts = self._counts_of(batch, bits, errors, is_kept)
         self._left_out += batch.count - counts.frames
         return self._runs.counted(counts, numbers[is_kept], errors[is_kept]) if self._runs else counts
 
@@ -156,7 +173,7 @@ class BerSink(Block):
         with self._lock:
             self._follow_settings(batch, now)
             self._count_gap(batch)
-            counts = self._counts(batch, errors)
+            counts = self._counts(batch, bits, errors)
             for stretch in self._segment, self._whole_run:
                 stretch.counts += counts
                 stretch.ended = now
@@ -176,11 +193,11 @@ class BerSink(Block):
                 self._count_gap(self.batch)
 
     def _segment_report(self) -> BerReport:
-        segment = self._segment
+        segment, readings = self._segment, self._segment.readings()
         labels = Batch(labels=segment.labels)
         evm = math.sqrt(2 * segment.noise_sum / segment.measured) if segment.noise_sum else None
-        return BerReport(
-            **segment.readings(),
+        return (CodewordReport if "codewords" in readings else BerReport)(
+            **readings,
             ebn0_db=labels.number("ebn0_db"),
             esn0_db=labels.number("esn0_db"),
             snr_db=evm and -20 * math.log10(evm),

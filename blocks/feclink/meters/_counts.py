@@ -67,14 +67,21 @@ class Counts:
         burst = max(typical, _ASSUMED_RUN / (1 + self.runs))
         return ber_interval(self.frames, 1, self.frame_errors, self.squared_run_lengths, burst)
 
+    @property
+    def usual_failure_bits(self) -> int | None:
+        """The wrong bits of a usual failure, where the code's structure tells."""
+        return None
+
+    def _unseen_failure(self) -> float:
+        raw = self.pre_fec_errors / self.pre_fec_bits if self.pre_fec_bits else 0
+        return max(raw, _ASSUMED_BURST) * self.bits / self.frames if self.frames else 1
+
     def _burst(self) -> float:
         """The size to allow for a bad frame not yet seen.
 
         Failures range from a few bits to most of the raw errors. Until there are many, assume the latter.
         """
-        raw = self.pre_fec_errors / self.pre_fec_bits if self.pre_fec_bits else 0
-        unseen = max(raw, _ASSUMED_BURST) * self.bits / self.frames if self.frames else 1
-        unseen *= _ASSUMED_RUN if self.coupled_frames else 1
+        unseen = self._unseen_failure() * (_ASSUMED_RUN if self.coupled_frames else 1)
         return max(self.worst_frame, unseen / (1 + self.failures), 1)
 
     def rates(self, independent_share: float = 1) -> dict[str, Any]:

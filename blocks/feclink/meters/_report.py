@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from feclink.meters._codewords import CodewordCounts
 from feclink.meters._counts import Counts
 from feclink.meters._text import bit_rate, error_rate
 
@@ -16,6 +17,10 @@ class BerReport(Counts):
     `whole_run` has the counts of all segments together, and `total` the same as plain data. `earlier`
     has the reports of the last 4,096 finished segments, and `segments_dropped` says how many came before.
     A rate is None until there is a frame. `ber_interval` is a 95% interval that allows for bursts.
+
+    A code whose outermost part is a Reed-Solomon code adds `codewords`, `codeword_errors`,
+    `codeword_error_ratio` and `frame_loss_ratio`, each ratio with its `_interval`, and
+    `symbol_error_histogram`: the codewords with 0 to t corrected symbols, and last the bad ones.
     """
 
     ber: float | None = None
@@ -57,7 +62,7 @@ class BerReport(Counts):
         """
         if self.total is None:
             return self
-        return BerReport(
+        return type(self)(
             **self.total, total_frames=self.total_frames, total_frames_lost=self.total_frames_lost
         )
 
@@ -70,3 +75,15 @@ class BerReport(Counts):
         if self.segment and self.total:
             text += f" in the last segment; in all {self.segment + 1:,} segments, {self.whole_run}"
         return text
+
+
+@dataclass(frozen=True, repr=False)
+class CodewordReport(BerReport, CodewordCounts):
+    codeword_error_ratio: float | None = None
+    codeword_error_ratio_interval: tuple[float, float] | None = None
+    frame_loss_ratio: float | None = None
+    frame_loss_ratio_interval: tuple[float, float] | None = None
+
+    def __repr__(self) -> str:
+        ratio, interval = error_rate(vars(self), "codeword_error_ratio")
+        return f"CER {ratio} ({interval}), {super().__repr__()}"

@@ -1,6 +1,6 @@
 """Readings as short text, the same in every view."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 
@@ -19,6 +19,16 @@ def error_rate(reading: Mapping[str, Any], name: str = "ber") -> tuple[str, str]
     if not reading[name]:
         return f"< {high:.1e}", "95% bound, no errors"
     return f"{reading[name]:.3e}", f"95%: {low:.3e} to {high:.3e}"
+
+
+def histogram_text(bins: Sequence[int]) -> str:
+    """The bins that are not empty.
+
+    >>> histogram_text([1200, 31, 0, 2])
+    '0: 1,200; 1: 31; bad: 2'
+    """
+    names = [*range(len(bins) - 1), "bad"]
+    return "; ".join(f"{name}: {count:,}" for name, count in zip(names, bins, strict=True) if count)
 
 
 def settings(reading: Mapping[str, Any]) -> str:

@@ -9,7 +9,15 @@ import numpy as np
 
 from feclink._base.figures import _STYLE, COLOURS, MARKERS, figure, require_figure_path
 from feclink.analysis._limits import shannon_limit, threshold
-from feclink.analysis._plots.series import NOISE_AXES, RATE_AXES, Series, axis_names, captions, series_of
+from feclink.analysis._plots.series import (
+    NOISE_AXES,
+    RATE_AXES,
+    Series,
+    axis_names,
+    captions,
+    require_rate,
+    series_of,
+)
 from feclink.analysis._results.curve import Curve
 from feclink.analysis._results.text import value_text
 from feclink.analysis._splitting.ladder import SPLITTING
@@ -187,6 +195,8 @@ def draw_curves(
 ) -> Any:
     x, y = axis_names(x, y, (name for curves in sweeps for curve in curves for name in curve.varied))
     lines = series_of(sweeps, x)
+    for line in lines:
+        require_rate(y, all(y in point for point in line.points), line.curve.facts.code_label)
     with _canvas(axes, path, overwrite) as drawn:
         _draw(drawn, lines, x, y, thresholds, shannon)
         if title is not None:

@@ -12,7 +12,13 @@ NOISE_AXES = {
     "esn0_db": "$E_s/N_0$ (dB)",
     "pre_fec_ber": "Pre-FEC bit error rate",
 }
-RATE_AXES = {"ber": "Bit error rate", "fer": "Frame error rate"}
+RATE_AXES = {
+    "ber": "Bit error rate",
+    "fer": "Frame error rate",
+    "codeword_error_ratio": "Codeword error ratio",
+    "frame_loss_ratio": "Frame loss ratio, 64-byte frames",
+}
+_RATE_NAMES = {"ber": "ber", "fer": "fer", "cer": "codeword_error_ratio", "flr": "frame_loss_ratio"}
 _SHORT_NAMES = {"ebn0": "ebn0_db", "esn0": "esn0_db", "raw_ber": "pre_fec_ber"}
 _NOISE_TEXTS = {"ebn0_db": "Eb/N0 {:g} dB", "esn0_db": "Es/N0 {:g} dB", "pre_fec_ber": "pre-FEC BER {:g}"}
 _METHOD_TEXTS = {"monte-carlo": "counted", "splitting": "estimated by splitting"}
@@ -35,8 +41,16 @@ def axis_names(x: str, y: str, varied: Iterable[str]) -> tuple[str, str]:
     varied, x, y = list(dict.fromkeys(varied)), str(x).replace("-", "_"), str(y).lower()
     x = x if x in varied else _SHORT_NAMES.get(x.lower(), x)
     require_choice("x axis", x, [*NOISE_AXES, *varied])
-    require_choice("y axis", y, RATE_AXES)
-    return x, y
+    if (y := y.replace("-", "_")) not in RATE_AXES:
+        require_choice("y axis", y, _RATE_NAMES)
+    return x, _RATE_NAMES.get(y, y)
+
+
+def require_rate(y: str, has_codewords: bool, code: str) -> None:
+    if y not in ("ber", "fer") and not has_codewords:
+        raise InputError(
+            f"the results of {code} have no {y}, which needs a Reed-Solomon code outermost; use --y fer"
+        )
 
 
 def _settings_in_use(curve: Curve) -> dict[str, Any]:

@@ -19,10 +19,21 @@ def _settings(curve: Curve) -> dict[str, Any]:
     return {name: None if name in untaken and value else value for name, value in listed.items()}
 
 
+def _codeword_cells(point: dict[str, Any]) -> Cells:
+    """Takes from the point what does not fit one cell. Only a Reed-Solomon code has it."""
+    cells: Cells = {}
+    for name in "codeword_error_ratio", "frame_loss_ratio":
+        if name in point:
+            cells[f"{name}_low"], cells[f"{name}_high"] = point.pop(f"{name}_interval") or (None, None)
+    bins = point.pop("symbol_error_histogram", None) or []
+    return cells | {f"symbol_errors_{symbols}": count for symbols, count in enumerate(bins[:-1])}
+
+
 def _cells(curve: Curve, point: dict[str, Any], version: int) -> tuple[Cells, Cells]:
     """The cells that version 2 had, with those of version 1 first, and the newer ones."""
     later = {name: point.pop(name) for name in ("fer_interval", "method", "varied", "asked")}
     effort = {"effort": point.pop("effort")} if "effort" in point else {}
+    of_codewords = _codeword_cells(point)
     for name in "ber", "pre_fec_ber":
         point[f"{name}_low"], point[f"{name}_high"] = point.pop(f"{name}_interval", None) or (None, None)
     point["n"], point["k"] = curve.settings["code"] if curve.is_product else (None, None)
@@ -38,7 +49,9 @@ def _cells(curve: Curve, point: dict[str, Any], version: int) -> tuple[Cells, Ce
         if name not in curve.settings:
             row[f"varied_{name}" if name in row else name] = value  # `iterations` is a count too
     row |= {f"asked_{name}": value for name, value in later["asked"].items()}
-    newest = effort | {name: value for name, value in flat(curve.record).items() if "." in name}
+    newest = (
+        effort | of_codewords | {name: value for name, value in flat(curve.record).items() if "." in name}
+    )
     return row, newest
 
 

@@ -14,7 +14,7 @@ from feclink._link import Link, flat
 from feclink.analysis._results.curve import COUNTED, LEVELS, Curve, Tally
 from feclink.analysis._results.facts import Facts
 from feclink.analysis._splitting.ladder import SPLITTING, Ladder
-from feclink.meters import COUNT_NAMES, RUN_NAMES, Counts
+from feclink.meters import COUNT_NAMES, RUN_NAMES, CodewordCounts, Counts
 
 VERSION = 3
 _FIRST_MODULATIONS = "bpsk", "qpsk", "16qam", "64qam", "256qam"
@@ -118,6 +118,8 @@ def _read_tally(entry: dict[str, Any], facts: Facts) -> Tally:
         raise InputError("a point's bits and frames do not agree")
     if counts.frame_errors > counts.frames:
         raise InputError("a point has more bad frames than frames")
+    if "codewords" in entry:
+        counts = CodewordCounts.read(counts, entry)
     return Tally(counts, entry["frames_lost"], float(entry["seconds"]))
 
 

@@ -124,6 +124,7 @@ def plot(
     """Draw error rates with 95% intervals, and bounds where no error was seen. Give the Matplotlib axes.
 
     `x` is "ebn0_db", "esn0_db", "pre_fec_ber" or a varied setting, and `y` is "ber" or "fer".
+    For a Reed-Solomon code it may be "cer" or "flr": the codeword error ratio or the frame loss ratio.
     It draws into `axes` if given, and saves as PNG, SVG or PDF if there is a `path`.
     """
     several = [results] if isinstance(results, SweepResults) else list(results)

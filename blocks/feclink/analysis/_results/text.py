@@ -7,6 +7,7 @@ from typing import Any
 from feclink.meters import error_rate
 
 _ADVICE = "raise --max-frames, or estimate it with --method splitting"
+_OF_CODEWORDS = {"CER": "codeword_error_ratio", "FLR": "frame_loss_ratio"}
 _LOST = "Lost frames never reached the decoder, and are in no rate."
 
 
@@ -25,7 +26,8 @@ def curve_name(entry: dict[str, Any]) -> str:
 def _rows(points: list[dict[str, Any]]) -> list[list[str]]:
     varied = list(dict.fromkeys(name for point in points for name in point["varied"]))
     lost = ["Lost"] if any(point.get("frames_lost") for point in points) else []
-    rows = [["Decoder", *varied, "Eb/N0", "Frames", *lost, "Bad", "Raw BER", "FER", "BER", ""]]
+    of_codewords = _OF_CODEWORDS if any("codeword_error_ratio" in point for point in points) else {}
+    rows = [["Decoder", *varied, "Eb/N0", "Frames", *lost, "Bad", "Raw BER", "FER", *of_codewords, "BER", ""]]
     for point in points:
         row = [point["decoder"], *(value_text(point["varied"].get(name, "-")) for name in varied)]
         counted = "frames", *["frames_lost"] * len(lost), "frame_errors"
@@ -36,7 +38,8 @@ def _rows(points: list[dict[str, Any]]) -> list[list[str]]:
         raw = "-" if point["pre_fec_ber"] is None else f"{point['pre_fec_ber']:.3e}"
         ber, interval = error_rate(point)
         interval += f", estimated from {point['runs']} runs" if point["method"] == "splitting" else ""
-        rows.append([*row, raw, error_rate(point, "fer")[0], ber, interval])
+        ratios = (error_rate(point, name)[0] for name in ("fer", *of_codewords.values()))
+        rows.append([*row, raw, *ratios, ber, interval])
     return rows
 
 

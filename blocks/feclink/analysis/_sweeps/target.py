@@ -9,6 +9,7 @@ _STEP_DB = 0.01
 _FIRST_STEP_DB = 0.05
 _PATIENCE = 0.025  # frames x BER: at the target, about eight bad frames, each with 0.3% of its bits wrong
 _FEWEST_WRONG_BITS = 32  # the same for short words, where a bad frame has four or more
+_FEWEST_FAILURES = 8  # the same where the size of a failure is known
 _FLOOR_DB = 25  # a search that gets this far without the target has met an error floor
 _SEARCHED_DB = -10, 50
 
@@ -37,7 +38,9 @@ def is_overshoot(point: Point, others: list[Point], target: float) -> bool:
     Not if its neighbour on the grid is above the target: the answer then rests on it.
     """
     patience = _PATIENCE
-    if not point.curve.is_product:
+    if failure_bits := point.counts.usual_failure_bits:
+        patience = _FEWEST_FAILURES * failure_bits / point.curve.facts.frame_bits
+    elif not point.curve.is_product:
         patience = max(patience, _FEWEST_WRONG_BITS / point.curve.facts.frame_bits)
     if point.counts.frames * target < patience or _log_ber(point) > math.log10(target / 5):
         return False

@@ -1,16 +1,18 @@
 """What the terminal views say of the meters, apart from how they lay it out."""
 
+import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from feclink.meters._text import bit_rate, error_rate, settings
+from feclink.meters._text import bit_rate, error_rate, histogram_text, settings
 from feclink.runtime import as_dict
 
 Meters = Mapping[str, Any]
 TOO_SLOW = "cannot keep up with the rate"
 _EARLIER_SHOWN = 8
+_HISTOGRAM_WIDTH = 44
 _NOTABLE_CLIPPING = 0.005
 _BARS, _BARS_IN_A_CURVE = "▁▂▃▄▅▆▇█", 21
 
@@ -30,6 +32,18 @@ def _bad_and_lost(m: Meters) -> str:
     return f"{m['frame_errors']:,} bad{runs}, {m['frames_lost']:,} lost"
 
 
+def _codewords(m: Meters) -> Iterator[Row]:
+    yield Row("Codeword errors", *error_rate(m, "codeword_error_ratio"))
+    yield Row("", "", f"{m['codeword_errors']:,} bad of {m['codewords']:,} codewords")
+    yield Row("Frame loss ratio", error_rate(m, "frame_loss_ratio")[0], "of 64-byte Ethernet frames")
+    if bins := m["symbol_error_histogram"]:
+        most = max((symbols for symbols, count in enumerate(bins[:-1]) if count), default=None)
+        name, value = "Symbols corrected", "-" if most is None else f"up to {most}"
+        for line in textwrap.wrap(histogram_text(bins).replace(": ", ":_"), _HISTOGRAM_WIDTH):
+            yield Row(name, value, line.replace("_", " "))  # no line ends between a bin and its count
+            name = value = ""
+
+
 def _counts(m: Meters) -> Iterator[Row]:
     target = f"target {bit_rate(m['rate_bps'])}" if m["rate_bps"] else ""
     yield Row("Throughput", bit_rate(m["info_bps"]), target)
@@ -44,6 +58,8 @@ def _counts(m: Meters) -> Iterator[Row]:
     elif m["first_frame"]:
         remark += f" (joined at frame {m['first_frame']:,})"
     yield Row("Frames", f"{m['frames']:,}", remark)
+    if m.get("codewords"):
+        yield from _codewords(m)
     if m.get("decoding_delay"):
         seconds = (
             f", {1e3 * m['decoding_delay_bits'] / m['info_bps']:.3g} ms at this rate" if m["info_bps"] else ""

@@ -13,7 +13,7 @@ from feclink.runtime import Handle, Results
 
 _REFRESH_SECONDS, _LINE_SECONDS = 0.25, 1.0
 _REPEAT_SECONDS = 30.0
-_IN_A_LINE = ("Throughput", "BER before FEC", "BER after FEC", "Lock", "Total BER")
+_IN_A_LINE = ("Throughput", "BER before FEC", "BER after FEC", "Codeword errors", "Lock", "Total BER")
 _IN_A_LINE_WITH_REMARK = ("Frames", "Frames sent", "Frames received", "Total frames")
 
 

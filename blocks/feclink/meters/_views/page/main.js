@@ -33,6 +33,7 @@ function showReadouts(m) {
   showErrorRate("raw", m.pre_fec_ber, m.pre_fec_ber_interval, m.pre_fec_errors, m.pre_fec_bits);
   show("rate", bitRate(m.info_bps));
   show("rate-note", `${count(m.frames)} frames\n${count(m.frame_errors)} bad, ${count(m.frames_lost)} lost`);
+  showCodewords(m);
   const latency = m.latency_ms;
   const missed = m.missed_deadlines == null ? "no deadline at full speed" : `${count(m.missed_deadlines)} missed deadlines`;
   show("latency", latency ? `${latency.p99.toFixed(1)} ms` : "-");
@@ -47,6 +48,16 @@ function showTotal({ segment, total }) {
   const frames = `${count(total.frame_errors)} of ${count(total.frames)} frames bad, ${count(total.frames_lost)} lost`;
   const missed = total.missed_deadlines == null ? "" : `, ${count(total.missed_deadlines)} missed deadlines`;
   show("total", `All ${count(segment + 1)} segments: BER ${ber}, ${frames}${missed}. The readouts below are the latest one's.`);
+}
+
+function showCodewords(m) {
+  $("codewords").hidden = !m.codewords;
+  if (!m.codewords) return;
+  const ratio = (name) => (m[name] ? m[name].toExponential(2) : `< ${m[`${name}_interval`][1].toExponential(1)}`);
+  const ratios = `Codeword error ratio ${ratio("codeword_error_ratio")}, frame loss ratio ${ratio("frame_loss_ratio")}.`;
+  const bins = m.symbol_error_histogram ?? [];
+  const named = bins.map((each, symbols) => each && `${symbols < bins.length - 1 ? symbols : "bad"}: ${count(each)}`);
+  show("codewords", bins.length ? `${ratios} By corrected symbols, ${named.filter(Boolean).join("; ")}.` : ratios);
 }
 
 function showHeader(m) {
