@@ -19,6 +19,7 @@ REFUSALS = (
     "evenly spaced",
     "a table fixes",
     "the table has",
+    "the table needs",
     "one table",
     "overrides",
     "miss that total",

@@ -136,6 +136,7 @@ def test_long_arguments_stay_in_a_decoders_key(tmp_path):
         (replace(SHORT, table=SHORT.fec_decoder().table), {"soft_iterations": [2, 10]}, "the table has 10"),
         (replace(SHORT, table=SHORT.fec_decoder().table), {"iterations": [2, 10]}, "a table fixes"),
         (SHORT, {"iterations": [6, 12], "soft_iterations": [2]}, "overrides iterations=6"),
+        (replace(SHORT, table=SHORT.fec_decoder().table), {"separate_columns": ["on"]}, "overrides separate"),
         (SHORT, {"test_bits": [2, 3]}, "no setting 'test_bits'"),
         (replace(SHORT, sps=2), {"equalize": ["on", "off"]}, "give the same link"),
         (replace(STAIRCASE, channel=[Smoother()]), {"window": [3, 5]}, "decoder.window or Smoother.window"),

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from feclink import SYMBOLS, Block, InputError, Link, analysis, fec, modem, testbed
+from feclink import SYMBOLS, Block, InputError, Link, analysis, fec, meters, modem, testbed
 from feclink.runtime import Reframer
 from support import assert_clear_error, counts, feclink, feclink_json
 
@@ -83,6 +83,12 @@ class Gap(Reframer):
 def test_a_gap_loses_every_word_that_it_touches():
     report = replace(WORD, interleaver=LATE, channel=[Gap()]).run(30)
     assert (report.frames, report.frames_lost, report.bit_errors) == (27, 3, 0)
+
+
+def test_frames_lost_outside_the_counted_ones_are_left_out_too():
+    sink = meters.BerSink(counted=range(9, 30))
+    report = replace(WORD, interleaver=LATE, channel=[Gap()]).flowgraph(frames=30, sink=sink).run()[sink]
+    assert (report.frames, report.frames_lost) == (19, 2)
 
 
 def test_the_line_of_ofec_carries_the_standards_bits(tmp_path):

@@ -113,6 +113,8 @@ class BerSink(Block):
         first_sent = int(batch.number("first_frame") or 0)
         expected = max(self._expected, first_sent) if batch.first >= self._expected else first_sent
         lost = batch.first - expected
+        if self._counted is not None:
+            lost = min(batch.first, self._counted.stop) - max(expected, self._counted.start)
         if batch.count and (tag := batch.tags.get("earlier_frames")) is not None:
             earlier = int(tag[-1])
             if earlier > self._earlier_frames:
