@@ -75,6 +75,15 @@ def spec_of(name: str, arguments: Mapping[str, Any]) -> str:
     return ",".join([name, *(f"{key}={value}" for key, value in arguments.items())])
 
 
+def nested(spec: str) -> str:
+    """A part that is another's argument has slashes before its own, as in "chase,outer=ibdd/window=9"."""
+    return spec.replace(",", "/")
+
+
+def unnested(spec: str) -> str:
+    return re.sub(r"/(?=[\w-]+=)", ",", spec)
+
+
 def parameters_of(maker: Any) -> dict[str, inspect.Parameter]:
     """What a class or a function is called with."""
     is_class = isinstance(maker, type)

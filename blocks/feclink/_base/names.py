@@ -27,6 +27,11 @@ DECODERS: Table = (
     ("ideal-ibdd", "fec._decoders.window:WindowIdealIbdd"),
     ("anchor", "fec._decoders.anchor:WindowAnchorDecoding"),
     ("chase", "fec._decoders.chase:WindowChase"),
+    ("chase", "fec._decoders.short:ShortChase"),
+    ("bdd", "fec._decoders.short:ShortBdd"),
+    ("chase", "fec._decoders.serial:ConcatenatedChase"),
+    ("bdd", "fec._decoders.serial:ConcatenatedBdd"),
+    ("serial", "fec._decoders.serial:SerialDecoding"),
 )
 # The class is called with the numbers after the colon. Numbers alone mean a product code.
 CODES: Table = (
@@ -38,6 +43,12 @@ CODES: Table = (
     ("rs:N,K", "fec._codes.reed_solomon:ReedSolomonCode"),
     ("kp4", "fec._codes.reed_solomon:Kp4"),
     ("kr4", "fec._codes.reed_solomon:Kr4"),
+    ("OUTER+INNER", "fec._codes.concatenated:concatenation"),
+    ("802.3dj", "fec._codes.concatenated:ethernet_dj"),
+    ("cfec", "fec._codes.concatenated:cfec"),
+    ("dj-inner", "fec._codes.inner:dj_inner"),
+    ("zr-inner", "fec._codes.inner:zr_inner"),
+    ("lr1-inner", "fec._codes.inner:lr1_inner"),
 )
 INTERLEAVERS: Table = (
     ("none", "modem._interleavings:NoInterleaving"),

@@ -74,6 +74,7 @@ class LinkSettings:
             object.__setattr__(self, "sps", float(pulse.sps))
             object.__setattr__(self, "rolloff", float(pulse.rolloff))
         _ = self._interleaving_delay  # which checks that the interleaver fits the code
+        self.fec_code._remark_on_line(self.constellation.name, self._keeps_pairs)
         require_choice("demapper", self.demapper, modem.DEMAPPERS)
         require_choice("quantizer", self.quantizer, QUANTIZERS)
         if self.quantizer == "matched" and not self.llr_bits:
@@ -99,6 +100,12 @@ class LinkSettings:
     @functools.cached_property
     def _interleaving_delay(self) -> int:
         return modem.interleaving_delay(self._interleaving, self.fec_code.word_shape)
+
+    def _keeps_pairs(self) -> bool:
+        """Are bits 2i and 2i + 1 of a word sent together, and in that order?"""
+        order = modem.checked_order(self._interleaving, self.fec_code.word_shape)
+        firsts, seconds = order[:-1:2], order[1::2]
+        return bool(((firsts % 2 == 0) & (seconds == firsts + 1)).all())
 
     @functools.cached_property
     def _interleaving_note(self) -> int | str:

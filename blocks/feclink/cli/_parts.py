@@ -103,11 +103,28 @@ def _made(maker: Any, arguments: dict[str, Any], spec: str, spare: dict[str, Any
     return part
 
 
+def _users_stages(spec: str) -> dict[str, Any] | None:
+    """The inner and the outer decoder, if either is a user's: "chase,outer=FILE.py:NAME"."""
+    if not re.match(r"\s*(chase|bdd|serial)\s*,.*\b(inner|outer)=[^,]*:", spec, re.IGNORECASE):
+        return None
+    name, written = _arguments.split_spec(spec)
+    stages = {role: str(written.pop(role)) for role in ("inner", "outer") if role in written}
+    if name.lower() == "serial":
+        _arguments.require_taken(written, ["inner", "outer"], "serial")
+    elif "inner" in stages:
+        raise InputError(f"{name} is the inner decoder already; write serial,inner=FILE.py:NAME")
+    else:
+        stages["inner"] = _arguments.spec_of(name, written)
+    return {role: parse_decoder(_arguments.unnested(each)) for role, each in stages.items()}
+
+
 def parse_decoder(spec: str | None) -> Any:
     from feclink import fec
 
     if spec is None:
         return fec.DEFAULT_DECODER
+    if stages := _users_stages(spec):
+        return functools.partial(fec.SerialDecoding, **stages)
     if not (found := _users_part(spec)):
         name, comma, written = spec.partition(",")
         return name.lower() + comma + written
@@ -124,12 +141,27 @@ def parse_code(spec: str) -> Any:
     """What Link takes as its code."""
     from feclink import fec
 
+    if parts := fec.outer_and_inner(spec):
+        return _concatenation(spec, *parts)
     if not (found := _users_part(spec)):
         return spec
     code = _made(*found, spec, {}) if callable(found[0]) else found[0]
     if not isinstance(code, fec.Code):
         raise InputError(f"{spec} is no code; name a subclass of feclink.fec.Code")
     return code
+
+
+def _concatenation(spec: str, outer: str, inner: str, own: dict[str, Any]) -> Any:
+    """Its name, unless one of its parts is a user's."""
+    from feclink import fec
+
+    own = _arguments.typed_arguments(fec.ConcatenatedCode, own, "the concatenation")
+    if own.get("interleaver"):
+        own["interleaver"] = parse_interleaver(_arguments.unnested(own["interleaver"]))
+    codes = parse_code(outer), parse_code(inner)
+    if all(isinstance(part, str) for part in (*codes, own.get("interleaver") or "")):
+        return spec
+    return fec.ConcatenatedCode(*codes, **own)
 
 
 def parse_interleaver(spec: str) -> Any:

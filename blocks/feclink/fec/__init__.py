@@ -6,9 +6,11 @@ from feclink.fec._codes.code import (
     Code,
     code_arguments as code_arguments,
     code_of,
+    outer_and_inner as outer_and_inner,
     varied_code as varied_code,
 )
 from feclink.fec._codes.component_bdd import locate_errors
+from feclink.fec._codes.concatenated import ConcatenatedCode
 from feclink.fec._codes.field import GaloisField
 from feclink.fec._codes.ofec_line import OfecLine
 from feclink.fec._codes.parallel import in_streams as in_streams
@@ -28,6 +30,7 @@ from feclink.fec._decoders.decoding import Decoding
 from feclink.fec._decoders.llr_checks import first_faint_frame as first_faint_frame
 from feclink.fec._decoders.llr_scale import wrong_scale as wrong_scale
 from feclink.fec._decoders.rounding import weights_in_use as weights_in_use
+from feclink.fec._decoders.serial import SerialDecoding
 from feclink.fec._ofec_blocks import OfecDeinterleaver, OfecInterleaver
 from feclink.fec._tables.chase_weights import (
     LARGEST_ALPHA as LARGEST_ALPHA,
@@ -63,6 +66,7 @@ __all__ = [
     "ChaseWeights",
     "Code",
     "CombiningTable",
+    "ConcatenatedCode",
     "Decoder",
     "DecoderBlock",
     "Decoding",
@@ -75,6 +79,7 @@ __all__ = [
     "ProductDecoder",
     "ProductEncoder",
     "ReedSolomonCode",
+    "SerialDecoding",
     "ZipperCode",
     "code_of",
     "decoders_for",

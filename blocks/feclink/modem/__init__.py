@@ -26,6 +26,7 @@ from feclink.modem._density import (
 )
 from feclink.modem._interleavings import (
     Interleaving,
+    checked_order as checked_order,
     interleaving_arguments as interleaving_arguments,
     interleaving_name as interleaving_name,
     interleaving_note as interleaving_note,

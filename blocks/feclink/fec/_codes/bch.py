@@ -30,7 +30,7 @@ _locator = functools.lru_cache(maxsize=8)(
 
 
 @kernel
-def _sum_bytes(of_byte: np.ndarray, packed: np.ndarray, sums: np.ndarray) -> None:
+def sum_bytes(of_byte: np.ndarray, packed: np.ndarray, sums: np.ndarray) -> None:
     for word in range(len(packed)):
         total = 0
         for byte in range(packed.shape[1]):
@@ -168,7 +168,7 @@ class BchCode(Code):
 
     def encode_packed(self, messages: np.ndarray) -> np.ndarray:
         parities = np.empty(len(messages), np.int64)
-        _sum_bytes(self._parity_of_byte, for_kernel(messages), parities)
+        sum_bytes(self._parity_of_byte, for_kernel(messages), parities)
         parity_bits = unpack(parities.astype("<i8").view(np.uint8).reshape(-1, 8), self.n - self.k)
         return pack(np.concatenate([unpack(messages, self.k), parity_bits], axis=1))
 

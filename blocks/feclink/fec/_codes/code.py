@@ -2,8 +2,9 @@
 
 import functools
 import math
+import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,8 @@ class Code(_arguments.Remembered):
     default_interleaver = "random"  # a built-in interleaver's name
     is_linear = False  # True if the sum of two words is a word, so that the zero word can stand for all
     family = ""  # begins the names of its blocks in the meters
+    symbol_bits = 1  # the bits that it corrects together, which a concatenation keeps together
+    _checked_pairs = 0  # the pairs of bits at a word's start of which it checks only the XOR
 
     @functools.cached_property
     def label(self) -> str:
@@ -67,6 +70,9 @@ class Code(_arguments.Remembered):
     def _has_weak_start(self) -> bool:
         """Are some bits of a chain's first frame in only one word, as in oFEC?"""
         return bool(getattr(self, "idle_words", 0))
+
+    def _remark_on_line(self, modulation: str, keeps_pairs: Callable[[], bool]) -> None:
+        """Say so if it was made for other symbols, or for an interleaver that keeps pairs of bits whole."""
 
     def encode(self, messages: np.ndarray) -> np.ndarray:
         """(frames, *message_shape) bits -> (frames, *word_shape) bits."""
@@ -134,6 +140,8 @@ def code_of(code: Code | str | tuple[int, int]) -> Code:
 
 def _parsed(spec: str) -> tuple[Any, list[int], dict[str, Any]]:
     """What makes a built-in code, the numbers in its name, and the arguments that follow."""
+    if parts := outer_and_inner(spec):
+        return _parsed_concatenation(*parts)
     name, written = _arguments.split_spec(spec)
     form, numbers = re.sub(r"[\s()]", "", name.lower()), []
     if match := re.fullmatch(r"(.*:)?(\d{1,9}),(\d{1,9})", form):
@@ -143,6 +151,38 @@ def _parsed(spec: str) -> tuple[Any, list[int], dict[str, Any]]:
         raise InputError(f"{spec!r} is not a code; write {forms}, such as --code 255,231")
     _arguments.require_taken(written, list(_defaults(makers[0])), f"the code {name}")
     return makers[0], numbers, _arguments.typed_arguments(makers[0], written, name)
+
+
+def outer_and_inner(spec: str) -> tuple[str, str, dict[str, Any]] | None:
+    """Of OUTER+INNER: the two names, and those arguments at its end that are the concatenation's own."""
+    pluses = [found.start() for found in re.finditer(r"\+", spec) if not _is_in_a_value(spec, found.start())]
+    if not pluses:
+        return None
+    outer, (inner, written) = spec[: pluses[-1]].strip(), _arguments.split_spec(spec[pluses[-1] + 1 :])
+    if not (outer and inner):
+        raise InputError(f"{spec!r} lacks a code; write OUTER+INNER, such as --code kp4+bch:126,110")
+    own: dict[str, Any] = {name: written.pop(name) for name in ("interleaver", "words") if name in written}
+    return outer, _arguments.spec_of(inner, written), own
+
+
+def _is_in_a_value(spec: str, at: int) -> bool:
+    """Is this plus sign in a number such as 1e+3, or in the name of a file?"""
+    before, after = re.split("[:,]", spec[:at])[-1], re.split("[:,]", spec[at:])[0]
+    if re.search(r"=[-\d.]+e$", before, re.IGNORECASE):
+        return True
+    starts = [0, *(found.end() for found in re.finditer(r"\+", before))]
+    ends = [len(after), *(found.start() for found in re.finditer(r"\+", after) if found.start())]
+    paths = (before[start:] + after[:end] for start in starts for end in ends)
+    return any(os.path.isfile(os.path.expanduser(path)) for path in paths)
+
+
+def _parsed_concatenation(
+    outer: str, inner: str, own: dict[str, Any]
+) -> tuple[Any, list[Any], dict[str, Any]]:
+    (maker,) = names.built_in(names.CODES, "OUTER+INNER")
+    if "interleaver" in own:
+        own["interleaver"] = own["interleaver"].lower()  # no longer typed text, so "none" stays a name
+    return maker, [outer, inner], _arguments.typed_arguments(maker, own, "the concatenation")
 
 
 def _defaults(maker: Any) -> dict[str, Any]:
