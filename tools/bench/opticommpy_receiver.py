@@ -13,7 +13,7 @@ from optic.models.channels import linearFiberChannel
 from optic.utils import parameters
 
 SYMBOLS, SYMBOL_RATE, SPS, ROLLOFF = 60_000, 32e9, 2, 0.1
-KILOMETRES, ROTATION, OFFSET_HZ, LINEWIDTH_HZ, ESN0_DB = 20, 0.6, 150e6, 100e3, 18
+KILOMETRES, ROTATION, OFFSET_HZ, LINEWIDTH_HZ, ESN0_DB = 1000, 0.6, 150e6, 100e3, 18
 _TRAINING = 15_000  # symbols. OptiCommPy is scored from 5,000 later, once it has settled
 
 
