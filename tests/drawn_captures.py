@@ -36,6 +36,7 @@ class Capture:
     skew: float = 0  # symbols by which each of the receiver's channels may be early or late
     turn: float = 0  # radians of the Jones matrix along the capture
     pattern: str = "random"  # or "repeating", or "prbs": PRBS15, shifted for the second polarisation
+    period: int = 0  # of a repeating pattern; 0 for any
     is_swapped: bool = False  # I and Q
     is_detected: bool = False  # by a photodiode: real, with an offset
 
@@ -48,7 +49,7 @@ class Capture:
             from_gray = np.cumsum(bits.reshape(2, 32767, axes, width), axis=3) % 2
             indices = (from_gray @ (1 << np.arange(width))[::-1])[: self.polarisations]
         else:
-            period = int(random.integers(1000, 4000)) if self.pattern == "repeating" else count
+            period = self.period or int(random.integers(1000, 4000)) if self.pattern == "repeating" else count
             indices = random.integers(0, levels, (self.polarisations, period, axes))
         points = (2.0 * indices - levels + 1) @ np.array([1, 1j])[:axes]
         return points / np.sqrt(np.mean(np.abs(points) ** 2))

@@ -113,6 +113,40 @@ def test_a_turning_polarisation_is_followed(rows):
     assert gains(result)["turning"] > 10
 
 
+@pytest.mark.slow
+def test_the_senders_image_is_undone_behind_a_turning_polarisation():
+    sent, _ = Capture(polarisations=2).made()
+    symbols = sent + 0.1 * sent.conj()
+    angles = np.linspace(0, 1, sent.shape[1])
+    cos, sin = np.cos(angles), np.sin(angles)
+    arrived = np.array([cos * symbols[0] - sin * symbols[1], sin * symbols[0] + cos * symbols[1]])
+    arrived += np.random.default_rng(1).normal(0, np.sqrt(0.01 / 2), (*sent.shape, 2)) @ [1, 1j]
+    result = testbed.evaluate(sent, arrived, Link(equalize=True), frames=1)
+    assert result.snr_db == pytest.approx(20 - 10 * np.log10((1.1**-2 + 0.9**-2) / 2), abs=0.2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("stated", [None, 16_000])
+def test_a_prbs_is_found_by_name_through_a_fibre(stated):
+    _, samples = Capture(modulation="qpsk", pattern="prbs", ps_nm=17_000, offset=0.01).made()
+    link = Link(modulation="qpsk", sps=2, rolloff=0.1)
+    result = testbed.evaluate("x^15+x^14+1", samples, link, frames=1, dispersion=stated, symbol_rate=32e9)
+    assert result.snr_db == pytest.approx(14, abs=0.2)
+
+
+@pytest.mark.slow
+def test_a_pattern_may_be_shorter_than_the_spread():
+    result = Capture(ps_nm=20_000, symbol_rate=64e9, pattern="repeating", period=127).evaluated()
+    assert result.snr_db == pytest.approx(14, abs=0.2)
+
+
+def test_the_symbols_spread_over_lost_samples_are_left_out():
+    capture = Capture(ps_nm=20_000, symbol_rate=64e9)
+    sent, samples = capture.made()
+    result = capture.evaluated((sent, np.delete(samples, np.s_[8000:8101], axis=1)))
+    assert (len(result.receiver["bursts"]), result.snr_db) == (2, pytest.approx(14, abs=0.2))
+
+
 def test_a_still_polarisation_is_not_followed():
     result = Capture(polarisations=2, linewidth=1e-5, symbols=3000).evaluated()
     assert "turning" not in gains(result) and "dispersion" not in gains(result)

@@ -79,6 +79,20 @@ def test_a_polarisation_that_turns_too_fast_is_refused():
     assert "turns faster" in refusal(replace(CLEAN, polarisations=2, turn=60))
 
 
+@pytest.mark.slow
+def test_a_false_lock_on_a_short_pattern_is_refused():
+    capture = replace(CLEAN, ps_nm=20_000, symbol_rate=64e9, pattern="repeating", period=127)
+    assert "repeats with the pattern" in refusal(capture, dispersion=1455)
+
+
+@pytest.mark.slow
+def test_a_figure_far_below_what_the_spectrum_shows_is_refused():
+    sent, samples = unit(CLEAN)
+    in_band = np.abs(np.fft.fftfreq(samples.shape[1], 1 / 2)) < 0.55
+    interference = np.fft.ifft(np.fft.fft(noise(samples.shape, 6)) * in_band)
+    assert "band stands" in refusal(CLEAN, (sent, samples + interference))
+
+
 def test_a_wandering_clock_is_refused():
     sent, samples = CLEAN.made()
     fine, places = resample(samples[0], 64 * samples.shape[1]), np.arange(samples.shape[1])

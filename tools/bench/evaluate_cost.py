@@ -19,7 +19,14 @@ sys.path.append(str(Path(__file__).parents[2] / "tests"))
 def _record(folder: Path, samples: int) -> None:
     from drawn_captures import Capture
 
-    impairments = {"ps_nm": 17_000, "offset": 0.02, "clock_ppm": 20, "linewidth": 2e-6, "skew": 0.1, "turn": 1}
+    impairments = {
+        "ps_nm": 17_000,
+        "offset": 0.02,
+        "clock_ppm": 20,
+        "linewidth": 2e-6,
+        "skew": 0.1,
+        "turn": 1,
+    }
     sent, received = Capture(symbols=samples // 2, polarisations=2, **impairments).made()
     np.save(folder / "tx.npy", sent.astype(np.complex64))
     np.save(folder / "rx.npy", received.astype(np.complex64))

@@ -22,7 +22,9 @@ from feclink.testbed._evaluate.margin import Channel, check_margin_ber, margin_o
 from feclink.testbed._evaluate.matching import match_raw, match_symbols
 from feclink.testbed._evaluate.raw.diagnosis import clipping
 from feclink.testbed._evaluate.raw.dispersion import in_ps_nm, spread_of
+from feclink.testbed._evaluate.raw.lock import blindly_undispersed
 from feclink.testbed._evaluate.raw.passband import at_baseband
+from feclink.testbed._evaluate.raw.recording import Recording
 from feclink.testbed._evaluate.replay import decode_measured
 from feclink.testbed._evaluate.sent_data import SentData
 from feclink.testbed._evaluate.shaping import entropy_bits, llrs_with_priors, shaped_priors
@@ -154,7 +156,14 @@ def evaluate(
         captured = load(rx, "rx", rx_format or format, spool, warnings, chosen)
         received, carrier = at_baseband(sent_data.lanes_apart(captured), link.sps)
         warnings += clipping(captured) if carrier else []
-        symbols = sent_data.symbols(tx_format or format, received, chosen)
+        try:
+            symbols = sent_data.symbols(tx_format or format, received, chosen)
+        except InputError:
+            if not (sent_data.is_prbs and link.pulse):
+                raise
+            if (opened := blindly_undispersed(Recording(received, link.pulse), spread)) is None:
+                raise
+            symbols = sent_data.symbols(tx_format or format, opened, chosen)
         if sent_data.is_prbs:
             sent = np.asarray(symbols)
         else:

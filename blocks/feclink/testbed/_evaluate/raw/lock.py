@@ -1,6 +1,7 @@
 """Finding the sent symbols in a capture, through whatever dispersion it has."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from feclink.testbed._evaluate.span import MIN_SYMBOLS
 _NEGLIGIBLE_SPREAD = 3  # symbols. The search finds tx through this much
 _REFINED_SYMBOLS = 2048
 _SHORT_PERIOD = 4096  # symbols. Such a pattern has clock tones, and weak matches, at wrong spreads too
+_MOST_ALIASES = 4
 _CLEAR_MATCH = 0.4  # the share of a window's power that tx explains
 
 
@@ -44,7 +46,7 @@ def _leaves_symbols(recording: Recording, spread: float) -> bool:
     return recording.length - 2 * edge_of(recording, spread) >= 2 * MIN_SYMBOLS * recording.sps
 
 
-def _guesses(spectrum: Spectrum) -> Iterator[float]:
+def _guesses(spectrum: Spectrum, period: int | None = None) -> Iterator[float]:
     """Spreads to try, the likeliest and cheapest first."""
     by_tone, is_clear = spectrum.spread_by_clock_tone()
     if is_clear:
@@ -52,7 +54,7 @@ def _guesses(spectrum: Spectrum) -> Iterator[float]:
     if (by_power := spectrum.spread_by_steadiest_power()) is not None:
         yield by_power
     yield 0
-    yield by_tone
+    yield from spectrum.aliases_of(by_tone, period)[:_MOST_ALIASES] if period else [by_tone]
 
 
 def _refined(recording: Recording, pattern: np.ndarray, sighting: Sighting, guess: float) -> _Fibre:
@@ -98,6 +100,18 @@ def _stated_guesses(recording: Recording, stated: float) -> Iterator[float]:
     return iter((stated, -stated))
 
 
+def _clear_of_breaks(bursts: list[Burst], edge: int) -> list[Burst]:
+    """Where samples were lost, `edge` samples on each side lack part of their spread symbols."""
+    if not edge:
+        return bursts
+    is_break = [after.start - before.times[-1] < edge for before, after in pairwise(bursts)]
+    clear = []
+    for burst, early, late in zip(bursts, [False, *is_break], [*is_break, False], strict=False):
+        cut = round(edge / burst.step)
+        clear.append(burst.part(early * cut, burst.count - (early + late) * cut))
+    return [burst for burst in clear if burst.count >= MIN_SYMBOLS]
+
+
 def find_lock(recording: Recording, pattern: np.ndarray, stated: float | None = None) -> Lock | None:
     """The dispersion is looked for near the `stated` spread, or anywhere. With 0, none is removed."""
     if recording.length < MIN_SYMBOLS * recording.sps:
@@ -107,7 +121,7 @@ def find_lock(recording: Recording, pattern: np.ndarray, stated: float | None = 
     if stated:
         fibre = _fibre(recording, pattern, _stated_guesses(recording, stated), spectrum.carrier)
     elif stated is None and recording.pulse and recording.samples.imag.any():
-        fibre = _fibre(recording, pattern, _guesses(spectrum), spectrum.carrier)
+        fibre = _fibre(recording, pattern, _guesses(spectrum, pattern.shape[1]), spectrum.carrier)
     if fibre is None:
         return None
     searched = _without(recording, fibre.spread, fibre.carrier)
@@ -116,6 +130,16 @@ def find_lock(recording: Recording, pattern: np.ndarray, stated: float | None = 
         spread, carrier = (-fibre.spread, -fibre.carrier) if swapped else (fibre.spread, fibre.carrier)
         if swapped:
             upright = _without(_upright(recording, swapped), spread, carrier)
-        if bursts := bursts_around(upright, pattern, sighting):
+        if bursts := _clear_of_breaks(bursts_around(upright, pattern, sighting), upright.edge):
             return Lock(upright, bursts, swapped, spread, carrier)
     return None
+
+
+def blindly_undispersed(recording: Recording, stated: float | None) -> np.ndarray | None:
+    """The samples with their eye opened, for when tx must be read from them. None if nothing is removed."""
+    if stated == 0 or not recording.samples.imag.any() or not _leaves_symbols(recording, 0):
+        return None
+    spectrum = Spectrum(recording)
+    guesses = [stated, -stated] if stated else [next(_guesses(spectrum))]
+    spread = spectrum.steadiest_spread_near(guesses)
+    return Undispersed(recording, spread, spectrum.carrier).samples if spread else None

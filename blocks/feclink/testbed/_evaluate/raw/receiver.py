@@ -11,11 +11,11 @@ from feclink.modem import Pulse
 from feclink.testbed._evaluate.alignment import Aligned
 from feclink.testbed._evaluate.gain import fitted_gain, gain_and_offset, snr_db, stated_noise
 from feclink.testbed._evaluate.raw import diagnosis, verdict
-from feclink.testbed._evaluate.raw.equaliser import Equaliser
 from feclink.testbed._evaluate.raw.lock import Lock, find_lock
 from feclink.testbed._evaluate.raw.phase import others_gain
-from feclink.testbed._evaluate.raw.polarisation import degrees_turned, turned, turned_back
+from feclink.testbed._evaluate.raw.polarisation import degrees_turned
 from feclink.testbed._evaluate.raw.recording import Burst, Recording
+from feclink.testbed._evaluate.raw.separation import separated
 from feclink.testbed._evaluate.raw.synchronise import Synchronised, synchronise
 from feclink.testbed._evaluate.raw.witnesses import Output
 from feclink.testbed._evaluate.span import MIN_SYMBOLS
@@ -66,15 +66,6 @@ def _nominal(burst: Burst, sps: float) -> Burst:
     return replace(burst, start=burst.start + (burst.step - sps) * burst.count / 2, step=sps)
 
 
-def _routes(sent: np.ndarray, steady: np.ndarray) -> list[tuple[int, int]]:
-    """The sent polarisations that can be recovered, each with the received one that holds most of it."""
-    likeness = np.abs(sent.conj() @ steady.T) / np.linalg.norm(steady, axis=1)
-    if likeness.shape == (2, 2):
-        return [(0, 0), (1, 1)] if likeness.trace() >= likeness[::-1].trace() else [(0, 1), (1, 0)]
-    source, row = np.unravel_index(likeness.argmax(), likeness.shape)
-    return [(int(source), int(row))]
-
-
 def _scaled(sent: np.ndarray, received: np.ndarray) -> np.ndarray:
     scaled = received / others_gain(sent, received)
     return (scaled if sent.dtype.kind == "c" else scaled.real).astype(sent.dtype)
@@ -102,51 +93,6 @@ def _early_stages(raw: Recording, lock: Lock, sync: Synchronised) -> dict[str, n
     means = [np.abs(own).mean(axis=1) * np.exp(1j * np.angle(own.sum(axis=1))) for own in carriers]
     gains = np.repeat(np.transpose(means), [burst.count for burst in sync.bursts], axis=1)
     return {name: np.hstack(parts) / gains for name, parts in stages.items()} | {"phase": steady}
-
-
-class _Lane(NamedTuple):
-    """One sent polarisation on its way through the receiver."""
-
-    source: int  # its row in tx
-    row: int  # the row of rx that holds most of it
-    stages: dict[str, np.ndarray]
-    is_whole: np.ndarray  # for each symbol, whether the equaliser's window lies within the capture
-    taps: int
-
-
-def _equalised(equaliser: Equaliser, rows: list[int], steady: np.ndarray) -> list[_Lane]:
-    """A lane for each of the equaliser's outputs, which stands as its source."""
-    lanes = []
-    for output, (row, models) in enumerate(zip(rows, equaliser.choose(rows), strict=True)):
-        outputs = {each: equaliser.apply(each, output) for each in set(models.values()) if each}
-        stages = {name: outputs[each] if each else steady[row] for name, each in models.items()}
-        reach = models["iq"].reach if models["iq"] else 0
-        lanes.append(_Lane(output, row, stages, equaliser.clearance >= reach, equaliser.taps(models["iq"])))
-    return lanes
-
-
-def _turned_back(lanes: list[_Lane], jones: np.ndarray, steady: np.ndarray) -> list[_Lane]:
-    """From a lane for each row of rx to one for each row of tx."""
-    arrived = {name: np.array([lane.stages[name] for lane in lanes]) for name in lanes[0].stages}
-    stages = {name: turned_back(jones, values) for name, values in ({"turning": steady} | arrived).items()}
-    is_whole, taps = np.all([lane.is_whole for lane in lanes], axis=0), max(lane.taps for lane in lanes)
-    return [
-        _Lane(source, int(row), {name: values[source] for name, values in stages.items()}, is_whole, taps)
-        for source, row in enumerate(np.abs(jones).mean(axis=0).argmax(axis=0))
-    ]
-
-
-def _lanes(
-    recording: Recording, sync: Synchronised, sent: np.ndarray, period: int, steady: np.ndarray
-) -> tuple[list[_Lane], Equaliser]:
-    if sync.jones is None:
-        sources, rows = zip(*_routes(sent, steady), strict=True)
-        equaliser = Equaliser(recording, sync, sent[list(sources)], period)
-        lanes = _equalised(equaliser, list(rows), steady)
-        return [lane._replace(source=sources[lane.source]) for lane in lanes], equaliser
-    # The receiver's skew and images come after the turning, so they hold still only before it is undone.
-    equaliser = Equaliser(recording, sync, turned(sync.jones, sent), period)
-    return _turned_back(_equalised(equaliser, [0, 1], steady), sync.jones, steady), equaliser
 
 
 def _report(sync: Synchronised, sps: float, noises: dict[str, float], taps: list[int]) -> dict[str, Any]:
@@ -213,7 +159,7 @@ def recover(
     early = _early_stages(raw, lock, sync)
     sent = np.hstack([burst.sent(pattern) for burst in sync.bursts])
     in_pattern = np.hstack([burst.first + np.arange(burst.count) for burst in sync.bursts]) % pattern.shape[1]
-    lanes, equaliser = _lanes(recording, sync, sent, pattern.shape[1], early["phase"])
+    lanes, matched_to = separated(recording, sync, sent, pattern.shape[1], early["phase"])
 
     pairs, outputs, noises = [], [], []
     for source, row, late, is_whole, _ in lanes:
@@ -237,7 +183,7 @@ def recover(
     weights = [len(pair.sent) for pair in pairs]
     pooled = {name: float(np.average([own[name] for own in noises], weights=weights)) for name in noises[0]}
     report = _report(sync, raw.sps, pooled, [lane.taps for lane in lanes])
-    report["filter"] = equaliser.matched_to
+    report["filter"] = matched_to
     report["dispersion_symbols"] = abs(lock.spread)  # the sign is only that of Q
     report["polarisation_turn_deg"] = 0.0 if sync.jones is None else degrees_turned(sync.jones)
     notes = clipped + diagnosis.dropouts(recording, sync.bursts, pattern)

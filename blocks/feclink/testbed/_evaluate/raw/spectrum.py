@@ -13,6 +13,8 @@ _CARRIER_DOUBT = 0.05  # symbol rates
 _CLOCK_DOUBT = 1e-3
 _CHANCE = 12  # noise makes such a tone once in e to this power
 _SCAN_STEP = 2  # symbols of spread, about the width of the dip
+_GUESS_DOUBT, _FINE_STEP = 32, 0.25  # symbols of spread
+_TONE_DOUBT = 10  # symbols of spread
 _DIP_SIGMAS = 5
 _MEDIAN_DEVIATION = 0.6745  # of a Gaussian, in sigmas
 _FLAT_BAND = 0.2  # symbol rates to each side, in which the signal's level is read
@@ -63,21 +65,40 @@ class Spectrum:
         needed = np.log(size * (2 * doubt + 1)) + _CHANCE + 2 * (len(lower) ** 2 - 1)
         return spread, bool(height > needed)
 
+    def _power_variances(self, spreads: np.ndarray) -> np.ndarray:
+        """Relative to the squared mean, with each of the evenly spaced `spreads` removed."""
+        count = fft.next_fast_len(round(min(2 * _SCANNED_BAND, self._sps) * self._symbols))
+        frequencies = (np.arange(count) - count // 2) / self._symbols
+        band = self._band(0, count) * inverse_response(spreads[0], frequencies)
+        step, variances = inverse_response(spreads[1] - spreads[0], frequencies), np.empty(len(spreads))
+        for index in range(len(spreads)):
+            power = (np.abs(fft.ifft(band)) ** 2).sum(axis=0)
+            variances[index] = power.var() / (power.mean() ** 2 + 1e-30)
+            band *= step
+        return variances
+
+    def aliases_of(self, spread: float, period: int) -> list[float]:
+        """A pattern that repeats has clock tones a period apart. The steadiest power comes first."""
+        spreads = np.arange((spread + LARGEST_SPREAD) % period - LARGEST_SPREAD, LARGEST_SPREAD, period)
+        if len(spreads) < 2:
+            return [spread]
+        nearby = np.add.outer(spreads, np.arange(-_TONE_DOUBT, _TONE_DOUBT + 1, _SCAN_STEP))
+        variances = np.array([self._power_variances(row) for row in nearby])
+        steadiest = nearby[np.arange(len(nearby)), variances.argmin(axis=1)]
+        return steadiest[np.argsort(variances.min(axis=1))].tolist()
+
+    def steadiest_spread_near(self, guesses: list[float]) -> float:
+        spreads = np.add.outer(guesses, np.arange(-_GUESS_DOUBT, _GUESS_DOUBT, _FINE_STEP))
+        return float(spreads.flat[np.argmin([self._power_variances(row) for row in spreads])])
+
     def spread_by_steadiest_power(self) -> float | None:
         """Dispersion makes the signal Gaussian, so its power varies least where that is undone.
 
         This is slower than the clock tone, but needs no roll-off.
         """
-        count = fft.next_fast_len(round(min(2 * _SCANNED_BAND, self._sps) * self._symbols))
-        frequencies = (np.arange(count) - count // 2) / self._symbols
         largest = min(LARGEST_SPREAD, self._symbols / 2)
         spreads = np.arange(-largest, largest, _SCAN_STEP)
-        band = self._band(0, count) * inverse_response(-largest, frequencies)
-        step, variances = inverse_response(_SCAN_STEP, frequencies), np.empty(len(spreads))
-        for index in range(len(spreads)):
-            power = (np.abs(fft.ifft(band)) ** 2).sum(axis=0)
-            variances[index] = power.var() / (power.mean() ** 2 + 1e-30)
-            band *= step
+        variances = self._power_variances(spreads)
         dips = np.median(variances) - variances
         sigma = np.median(np.abs(dips)) / _MEDIAN_DEVIATION
         return float(spreads[dips.argmax()]) if dips.max() > _DIP_SIGMAS * sigma else None

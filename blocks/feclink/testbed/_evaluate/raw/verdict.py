@@ -17,12 +17,15 @@ from feclink.testbed._evaluate.raw.witnesses import Output
 _NOTABLE_DB = 0.2
 _LARGEST_WANDER_DB = 1  # long fibres turn a laser's phase noise into some wander, which is the link's
 _LARGEST_RIVAL = 0.1  # of the signal's power. A weaker one is an echo
+_LARGEST_REPEATING = 0.5  # of the signal's power. Even a hard limiter distorts less
 _LARGEST_MIRROR = 0.8
 _BLIND_EXCESS_DB = 4
 _POOR_DB = 10  # above this, wrong symbols are too few to mean a wrong lock
 _MOST_LOST = 0.05  # of the symbols, in gaps that the envelope does not show
 _BROKEN_DB = 6  # below this, a lock that breaks must be borne out by the spectrum
 _SPECTRUM_AGREES_DB = 0.5
+_BURIED_DB = -3
+_SPECTRUM_DIFFERS_DB = 6
 
 
 def refuse(snr_db: float, reason: str) -> NoReturn:
@@ -39,6 +42,9 @@ def _decibels(ratio: float) -> float:
 def _check_rivals(output: Output, pattern: np.ndarray, snr_db: float) -> list[str]:
     if witnesses.mirror_share(output) > _LARGEST_MIRROR:
         refuse(snr_db, "only one axis of tx shows in rx, so it matches as well with I and Q swapped")
+    if (repeating := witnesses.repeating_power(output)) > _LARGEST_REPEATING:
+        share = min(repeating / output.noise, 1)
+        refuse(snr_db, f"{share:.0%} of the errors' power is no noise, but repeats with the pattern")
     rival = witnesses.rival_of(output, pattern)
     share = min(rival.power / output.noise, 1)
     if -_decibels(1 - share) < _NOTABLE_DB:
@@ -101,6 +107,15 @@ def _check_envelope(
     refuse(snr_db, reason)
 
 
+def _check_spectrum(lock: Lock, esn0_db: float, snr_db: float) -> None:
+    """Interference within the band could bury the signal so, but a false lock is likelier."""
+    if esn0_db > _BURIED_DB or not lock.recording.pulse:
+        return
+    by_spectrum = Spectrum(lock.recording).snr_db(lock.carrier)
+    if by_spectrum is not None and by_spectrum - esn0_db > _SPECTRUM_DIFFERS_DB:
+        refuse(snr_db, f"the signal's band stands {by_spectrum:.0f} dB above the noise beside it")
+
+
 def judge(
     lock: Lock, bursts: list[Burst], outputs: list[Output], pattern: np.ndarray, snr_db: float
 ) -> list[str]:
@@ -112,4 +127,5 @@ def judge(
         notes += [f"column {output.source} of tx: " * (len(outputs) > 1) + note for note in own]
     noise = np.mean([output.noise * (1 + (output.sent.dtype.kind != "c")) for output in outputs])
     _check_envelope(lock, bursts, pattern, -_decibels(float(noise)), snr_db)
+    _check_spectrum(lock, -_decibels(float(noise)), snr_db)
     return notes

@@ -71,6 +71,17 @@ def rival_of(output: Output, pattern: np.ndarray) -> Rival:
     return Rival(float(power), float(strongest), int(delays[place]), int(source), bool(mirrored))
 
 
+def repeating_power(output: Output) -> float:
+    """Of the errors that come again with each repeat of the pattern, relative to the signal."""
+    errors, counts = output.errors, np.bincount(output.places)
+    if (pairs := np.sum(counts * (counts - 1))) < len(errors):
+        return 0
+    sums = np.bincount(output.places, errors.real) + 1j * np.bincount(output.places, errors.imag)
+    shared = np.sum(np.abs(sums) ** 2) - len(errors) * _power(errors)
+    by_chance = _SIGMAS * _power(errors) * np.sqrt(2 / pairs)
+    return float(max(shared / pairs - by_chance, 0) / _power(output.sent))
+
+
 def blind_snr_db(output: Output) -> float:
     """The SNR at which Gaussian noise leaves symbols as far from their nearest points as these are.
 
