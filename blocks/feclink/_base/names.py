@@ -32,11 +32,15 @@ DECODERS: Table = (
     ("chase", "fec._decoders.serial:ConcatenatedChase"),
     ("bdd", "fec._decoders.serial:ConcatenatedBdd"),
     ("serial", "fec._decoders.serial:SerialDecoding"),
+    ("min-sum", "fec._ldpc.decoders:MinSum"),
+    ("sum-product", "fec._ldpc.decoders:SumProduct"),
 )
 # The class is called with the numbers after the colon. Numbers alone mean a product code.
 CODES: Table = (
     ("N,K", "fec._codes.product:product_of_bch"),
     ("bch:N,K", "fec._codes.bch:BchCode"),
+    ("ldpc:FILE", "fec._ldpc.code:from_file"),
+    ("dvbs2:N,K", "fec._ldpc.code:dvbs2"),
     ("staircase:N,K", "fec._codes.standards:staircase"),
     ("g709.2", "fec._codes.standards:g709"),
     ("ofec", "fec._codes.standards:ofec"),
@@ -79,6 +83,17 @@ MODULATIONS: Table = (
 
 def names_in(table: Table) -> tuple[str, ...]:
     return tuple(dict.fromkeys(name for name, _ in table))
+
+
+def file_in(spec: str) -> tuple[str, str] | None:
+    """If a code's name brings a file: its form, and the file.
+
+    >>> file_in("ldpc:H.alist")
+    ('ldpc:FILE', 'H.alist')
+    """
+    kind, _, file = spec.partition(":")
+    form = f"{kind.strip().lower()}:FILE"
+    return (form, file.strip()) if form in names_in(CODES) else None
 
 
 def built_in(table: Table, name: str) -> list[Any]:

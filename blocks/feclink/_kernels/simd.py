@@ -66,7 +66,12 @@ def _lanewise(function: Any, arity: int, emit: Callable[..., Any]) -> None:
         fits = all(arg == args[0] or isinstance(arg, types.Number) for arg in args)
         return args[0] if fits and isinstance(args[0], _Vector) else None
 
-    typers = {1: lambda a: result(a), 2: lambda a, b: result(a, b), 3: lambda a, b, c: result(a, b, c)}
+    typers = {
+        1: lambda a: result(a),
+        2: lambda a, b: result(a, b),
+        3: lambda a, b, c: result(a, b, c),
+        4: lambda a, b, c, d: result(a, b, c, d),
+    }
     type_callable(function)(lambda context: typers[arity])
     lower_builtin(function, _Vector, *[types.Any] * (arity - 1))(
         lambda c, builder, s, args: emit(builder, s.return_type, *_operands(c, builder, s, args))
@@ -99,6 +104,17 @@ def _shift_right(builder: Any, vector: _Vector, a: Any, b: Any) -> Any:
     return builder.ashr(a, b) if vector.dtype.signed else builder.lshr(a, b)
 
 
+def _magnitude(builder: Any, vector: _Vector, a: Any) -> Any:
+    if vector.is_float:
+        return _llvm("fabs")(builder, vector, a)
+    zero = vector.ir(None)
+    return builder.select(builder.icmp_signed("<", a, zero), builder.sub(zero, a), a)
+
+
+def _where_equal(builder: Any, vector: _Vector, a: Any, b: Any, equal: Any, other: Any) -> Any:
+    return builder.select(builder.icmp_signed("==", a, b), equal, other)
+
+
 def _kernel_only(arity: int, emit: Callable[..., Any]) -> Any:
     def function(*args: Any) -> None:
         raise TypeError("vector operations exist only inside kernels")
@@ -120,12 +136,13 @@ for _operators, _emit in {
     for _operator in _operators:
         _lanewise(_operator, 2, _emit)
 _lanewise(operator.truediv, 2, _instruction("sdiv", "fdiv"))
-_lanewise(abs, 1, _llvm("fabs"))
+_lanewise(abs, 1, _magnitude)
 sqrt = _kernel_only(1, _llvm("sqrt"))
 nearest = _kernel_only(1, _llvm("rint"))
 fma = _kernel_only(3, _llvm("fma"))  # a * b + c; spelt out, so that every CPU gives the same bits
 minimum = _kernel_only(2, _choose("<"))  # the second operand where the first is NaN
 maximum = _kernel_only(2, _choose(">"))
+where_equal = _kernel_only(4, _where_equal)  # of integers: the third operand where the first two are equal
 filled = _kernel_only(2, lambda builder, vector, like, value: value)
 
 

@@ -38,7 +38,9 @@ def _part(name: str, arguments: dict[str, Any], source: object = None) -> Record
 
 def code_record(link: LinkSettings) -> Record:
     source = link.code if isinstance(link.code, fec.Code) else None
-    return _part(link.fec_code.name, fec.code_arguments(link.code), source)
+    part = _part(link.fec_code.name, fec.code_arguments(link.code), source)
+    file_hash = fec.code_of(link.code)._file_hash
+    return part | {"source": file_hash} if file_hash else part
 
 
 def decoder_record(link: LinkSettings) -> Record:

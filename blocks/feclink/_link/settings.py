@@ -113,7 +113,7 @@ class LinkSettings:
 
     @property
     def _code_spec(self) -> str:
-        return self.code if isinstance(self.code, str) else self.fec_code.name
+        return str(self.code) if isinstance(self.code, str) else self.fec_code.name
 
     @property
     def product_code(self) -> fec.ProductCode:

@@ -143,7 +143,7 @@ def parse_code(spec: str) -> Any:
 
     if parts := fec.outer_and_inner(spec):
         return _concatenation(spec, *parts)
-    if not (found := _users_part(spec)):
+    if names.file_in(spec) or not (found := _users_part(spec)):
         return spec
     code = _made(*found, spec, {}) if callable(found[0]) else found[0]
     if not isinstance(code, fec.Code):

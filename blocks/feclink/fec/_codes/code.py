@@ -67,6 +67,11 @@ class Code(_arguments.Remembered):
         return at_the_end + self._has_weak_start
 
     @property
+    def _file_hash(self) -> str:
+        """Of what it took from a file, if anything, since its name then does not say which code it is."""
+        return ""
+
+    @property
     def _has_weak_start(self) -> bool:
         """Are some bits of a chain's first frame in only one word, as in oFEC?"""
         return bool(getattr(self, "idle_words", 0))
@@ -117,6 +122,12 @@ class Code(_arguments.Remembered):
         return values.reshape(-1, *shape)
 
 
+class _Loaded(str):
+    """A name that carries its code, so that the code's file is read once, and no worker needs it."""
+
+    code: Code
+
+
 def code_of(code: Code | str | tuple[int, int]) -> Code:
     """A code from its name, such as "bch:255,231". A pair (n, k) is the product of that BCH code.
 
@@ -130,6 +141,8 @@ def code_of(code: Code | str | tuple[int, int]) -> Code:
             if not getattr(code, attribute, None):
                 raise InputError(f"the code {type(code).__name__} must have a {attribute}")
         return code
+    if isinstance(code, _Loaded):
+        return code.code
     if isinstance(code, tuple | list) and len(code) == 2:
         return names.built_in(names.CODES, "N,K")[0](*code)
     if not isinstance(code, str):
@@ -138,13 +151,15 @@ def code_of(code: Code | str | tuple[int, int]) -> Code:
     return maker(*numbers, **arguments)
 
 
-def _parsed(spec: str) -> tuple[Any, list[int], dict[str, Any]]:
-    """What makes a built-in code, the numbers in its name, and the arguments that follow."""
+def _parsed(spec: str) -> tuple[Any, list[Any], dict[str, Any]]:
+    """What makes a built-in code, the numbers or the file in its name, and the arguments that follow."""
     if parts := outer_and_inner(spec):
         return _parsed_concatenation(*parts)
     name, written = _arguments.split_spec(spec)
-    form, numbers = re.sub(r"[\s()]", "", name.lower()), []
-    if match := re.fullmatch(r"(.*:)?(\d{1,9}),(\d{1,9})", form):
+    form, numbers = re.sub(r"[\s()]", "", name.lower()), list[Any]()
+    if with_file := names.file_in(name):
+        form, numbers = with_file[0], [with_file[1]]
+    elif match := re.fullmatch(r"(.*:)?(\d{1,9}),(\d{1,9})", form):
         form, numbers = f"{match[1] or ''}N,K", [int(match[2]), int(match[3])]
     if not (makers := names.built_in(names.CODES, form)):
         forms = " or ".join(names.names_in(names.CODES))
@@ -210,9 +225,17 @@ def varied_code(code: Code | str | tuple[int, int], **changes: Any) -> Code | st
         call = _arguments.call_of(code)
         assert call
         return call.again(**_arguments.typed_arguments(call.maker, changes, code.name))
+    if isinstance(code, _Loaded) and not changes:
+        return code
     maker, _, given = _parsed(_spec(code))
     given |= _arguments.typed_arguments(maker, changes, _spec(code))
     unusual = {
         name: given[name] for name, usual in _defaults(maker).items() if given.get(name, usual) != usual
     }
-    return _arguments.spec_of(code_of(code).name, unusual)
+    built = code_of(code)
+    spec = _arguments.spec_of(built.name, unusual)
+    if not built._file_hash:
+        return spec
+    loaded = _Loaded(spec)
+    loaded.code = code_of(spec) if changes else built
+    return loaded

@@ -164,6 +164,10 @@ class ConcatenatedCode(Code):
     def _has_weak_start(self) -> bool:
         return self.outer._has_weak_start
 
+    @property
+    def _file_hash(self) -> str:
+        return self.outer._file_hash + self.inner._file_hash
+
     def _remark_on_line(self, modulation: str, keeps_pairs: Callable[[], bool]) -> None:
         self.inner._remark_on_line(modulation, keeps_pairs)
 
@@ -202,7 +206,9 @@ def _of_names(outer: str, inner: str, interleaver: str, words: int | None) -> Co
 def concatenation(
     outer: str, inner: str, *, interleaver: str = _DEFAULT, words: int | None = None
 ) -> ConcatenatedCode:
-    return _of_names(outer, inner, interleaver, words)
+    code = _of_names(outer, inner, interleaver, words)
+    may_be_stale = bool(code._file_hash)
+    return _of_names.__wrapped__(outer, inner, interleaver, words) if may_be_stale else code
 
 
 @functools.cache

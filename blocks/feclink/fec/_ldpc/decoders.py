@@ -1,0 +1,94 @@
+"""Message passing on an LDPC code's checks. A frame stops as soon as it is a codeword."""
+
+import numpy as np
+
+from feclink._base.errors import require_choice, require_range
+from feclink._kernels.layouts import aligned, for_kernel, unpack
+from feclink.fec._decoders.algorithm import Algorithm
+from feclink.fec._decoders.decoding import Decoding
+from feclink.fec._ldpc.code import LdpcCode
+from feclink.fec._ldpc.layout import LANES, layout_of
+from feclink.fec._ldpc.min_sum_kernel import (
+    CERTAIN,
+    LARGEST_MESSAGE,
+    SCALE_BITS,
+    UNITS_PER_NAT,
+    Rule,
+    min_sum,
+)
+from feclink.fec._ldpc.rings import Work, new_work
+from feclink.fec._ldpc.sum_product_kernel import sum_product
+
+_MOST_ITERATIONS = 1000
+_LARGEST_OFFSET = 5
+_FLOAT_LEVELS = np.array([1e-20, -1e-20, 1e3], np.float32)  # as in Work
+_SCHEDULES = "flooding", "layered"
+
+
+class _MessagePassing(Algorithm):
+    serves = (LdpcCode,)
+
+    def __init__(self, code: LdpcCode, iterations: int) -> None:
+        super().__init__(code)
+        require_range("the number of iterations", iterations, 0, _MOST_ITERATIONS, whole=True)
+        self.iterations = int(iterations)
+
+    def _arrays(
+        self, frames: int, levels: np.ndarray, message_type: type
+    ) -> tuple[Work, np.ndarray, np.ndarray]:
+        """The work, the messages, and room for one layer. Each call has its own, for each thread's sake."""
+        layout = layout_of(self.code._matrix)
+        span, degree = LANES * layout.vectors, int(np.diff(layout.bounds).max())
+        return (
+            new_work(layout, frames, self.code.n, self.code.k, levels),
+            aligned((len(layout.rings) * span,), message_type),
+            aligned(((degree + 4) * span + 2 * degree * LANES,), levels.dtype.type),
+        )
+
+    def _decoding(self, work: Work) -> Decoding:
+        packed = work.bits.view(np.uint8)[:, : -(-self.code.k // 8)]
+        bits = packed if self.compact else unpack(packed, self.code.k)
+        counts = {"check_updates": work.iterations * self.code._matrix.shape[0]}
+        return Decoding(bits, work.converged, work.iterations, counts=counts)
+
+
+class MinSum(_MessagePassing):
+    """A check tells each bit max(`scale` m - `offset`, 0), where m is the weakest of its other bits' LLRs."""
+
+    name, label = "min-sum", "Min-sum"
+    compact = True
+
+    def __init__(
+        self, code: LdpcCode, *, iterations: int = 25, offset: float = 0.3, scale: float = 1.0
+    ) -> None:
+        super().__init__(code, iterations)
+        require_range("min-sum's offset", offset, 0, _LARGEST_OFFSET)
+        require_range("min-sum's scale", scale, 0.1, 1)
+        self.offset, self.scale = float(offset), float(scale)
+        heaviest_column = int(np.bincount(code._matrix.groups).max())
+        largest = min(LARGEST_MESSAGE, CERTAIN // (2 * (heaviest_column + 1)))  # so that no belief overflows
+        require_range("for min-sum, a column's weight", heaviest_column, 0, CERTAIN // (2 * UNITS_PER_NAT))
+        self._rule = Rule(round(scale * 2**SCALE_BITS), round(offset * UNITS_PER_NAT), largest)
+
+    def decode(self, llrs: np.ndarray, *sent: np.ndarray) -> Decoding:
+        work, messages, room = self._arrays(len(llrs), np.array([1, -1, CERTAIN], np.int16), np.int8)
+        min_sum(layout_of(self.code._matrix), work, self._rule, self.iterations, llrs, messages, room)
+        return self._decoding(work)
+
+
+class SumProduct(_MessagePassing):
+    """Belief propagation in floating point: the reference."""
+
+    name, label = "sum-product", "Sum-product"
+
+    def __init__(self, code: LdpcCode, *, iterations: int = 50, schedule: str = "flooding") -> None:
+        super().__init__(code, iterations)
+        require_choice("schedule", schedule, _SCHEDULES)
+        self.schedule = schedule
+
+    def decode(self, llrs: np.ndarray, *sent: np.ndarray) -> Decoding:
+        work, messages, room = self._arrays(len(llrs), _FLOAT_LEVELS, np.float32)
+        frozen = aligned((len(work.beliefs) if self.schedule == "flooding" else 0,), np.int32)
+        values = for_kernel(llrs + np.float32(0), np.float32).view(np.int32)  # the sum turns -0 into 0
+        sum_product(layout_of(self.code._matrix), work, frozen, self.iterations, values, messages, room)
+        return self._decoding(work)
