@@ -146,12 +146,17 @@ class ReedSolomonCode(Code):
 
     def decode_packed(self, words: np.ndarray) -> ReedSolomonDecoding:
         """The same for several frames, with eight bits a byte in the words and the messages."""
+        return self._decode_counting_bits(words)[0]
+
+    def _decode_counting_bits(self, words: np.ndarray) -> tuple[ReedSolomonDecoding, np.ndarray]:
+        """With the number of bits that were corrected in each codeword."""
         count, size = len(words), _bytes(self.message_shape)
         frames = for_kernel(words, np.uint8).reshape(count, _bytes(self.word_shape))
         messages = with_slack((count, self.ways, size), np.uint8)
-        symbol_errors = np.empty((count, self.ways), np.int64)
-        decode_frames(self._tables, frames, messages, symbol_errors, *scratch(self.n, self.ways))
-        return ReedSolomonDecoding(messages.reshape(count, *self.message_shape[:-1], size), symbol_errors)
+        symbol_errors, wrong_bits = np.empty((2, count, self.ways), np.int64)
+        decode_frames(self._tables, frames, messages, symbol_errors, wrong_bits, *scratch(self.n, self.ways))
+        messages = messages.reshape(count, *self.message_shape[:-1], size)
+        return ReedSolomonDecoding(messages, symbol_errors), wrong_bits
 
 
 def _bytes(shape: tuple[int, ...]) -> int:

@@ -14,6 +14,7 @@ from numba import int16, int64, uint16
 from feclink._kernels.jit import inline, kernel, subroutine
 from feclink._kernels.layouts import low_bits
 from feclink._kernels.simd import (
+    count_ones,
     filled,
     load,
     negative_mask,
@@ -141,8 +142,8 @@ def _evaluate(tables: Tables, logs: Any, count: int, log_x: int) -> int:
 
 
 @subroutine
-def _correct(tables: Tables, word: Any, remainder: Any) -> int:
-    """Mend a word whose remainder is not zero. Give the number of wrong symbols, or FAILED."""
+def _correct(tables: Tables, word: Any, remainder: Any) -> tuple[int, int]:
+    """Mend a word whose remainder is not zero. Give the numbers of wrong symbols, or FAILED, and bits."""
     order, log, exp = (1 << tables.bits) - 1, pointer(tables.log), pointer(tables.exp)
     syndrome_logs, locator = on_stack(int16, _ROOM, 1), on_stack(int16, _ROOM, 1)
     evaluator, derivative = on_stack(int16, _ROOM, 1), on_stack(int16, _ROOM, 1)
@@ -150,7 +151,7 @@ def _correct(tables: Tables, word: Any, remainder: Any) -> int:
     _syndrome_logs(tables, remainder, syndrome_logs)
     errors = _find_locator(tables, syndrome_logs, locator)
     if errors == FAILED or _find_roots(tables, locator, errors, powers) != errors:
-        return FAILED
+        return FAILED, 0
     # W(x) = S(x) L(x) mod x^errors. L'(x) keeps the odd terms of L(x).
     for i in range(errors):
         coefficient = 0
@@ -158,6 +159,7 @@ def _correct(tables: Tables, word: Any, remainder: Any) -> int:
             coefficient ^= exp[locator[j] + syndrome_logs[i - j]]
         evaluator[i] = log[coefficient]
         derivative[i] = log[0] if i % 2 else locator[i + 1]
+    wrong_bits = 0
     # The error's value is X^(1 - c) W(1 / X) / L'(1 / X).
     for error in range(errors):
         log_x = (powers[error] + 1) % order
@@ -165,7 +167,8 @@ def _correct(tables: Tables, word: Any, remainder: Any) -> int:
         below = log[_evaluate(tables, derivative, errors, log_x)]
         value = exp[(above - below + (1 - tables.first_root) * log_x) % order]
         word[STRIDE + tables.n - 1 - powers[error]] ^= value
-    return errors
+        wrong_bits += count_ones(int64(value))
+    return errors, wrong_bits
 
 
 @kernel
@@ -193,6 +196,7 @@ def decode_frames(
     frames: np.ndarray,
     messages: np.ndarray,
     errors: np.ndarray,
+    wrong_bits: np.ndarray,
     word: np.ndarray,
     line: np.ndarray,
 ) -> None:
@@ -211,7 +215,8 @@ def decode_frames(
                 difference = load(remainder, at, LANES) ^ load(symbols, k + at, LANES)
                 store(remainder, at, difference)
                 differing |= ~negative_mask(view(difference, int16) - 1) & low_bits(min(n - k - at, LANES))
-            errors[frame, way] = _correct(tables, pointer(word), remainder) if differing else 0
+            corrected = _correct(tables, pointer(word), remainder) if differing else (0, 0)
+            errors[frame, way], wrong_bits[frame, way] = corrected
             pack_symbols(pointer(messages[frame, way]), symbols, k, tables.bits)
 
 

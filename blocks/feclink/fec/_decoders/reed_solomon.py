@@ -16,7 +16,8 @@ class ReedSolomonBdd(Algorithm):
     compact = is_hard = True
 
     def decode(self, llrs: np.ndarray, *sent: np.ndarray) -> Decoding:
-        messages, symbol_errors = self.code.decode_packed(packed_signs(llrs))
+        (messages, symbol_errors), corrected_bits = self.code._decode_counting_bits(packed_signs(llrs))
         converged = (symbol_errors >= 0).all(axis=1)
         iterations = symbol_errors.any(axis=1).astype(np.int64)
-        return Decoding(messages, converged, iterations, counts={"symbol_errors": symbol_errors})
+        counts = {"symbol_errors": symbol_errors, "corrected_bits": corrected_bits}
+        return Decoding(messages, converged, iterations, counts=counts)
