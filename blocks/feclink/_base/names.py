@@ -27,6 +27,10 @@ DECODERS: Table = (
     ("ideal-ibdd", "fec._decoders.window:WindowIdealIbdd"),
     ("anchor", "fec._decoders.anchor:WindowAnchorDecoding"),
     ("chase", "fec._decoders.chase:WindowChase"),
+    ("ibdd-cr", "fec._decoders.oblong:OblongIbddCr"),
+    ("ibdd-cr-dithered", "fec._decoders.oblong:OblongDitheredIbddCr"),
+    ("ibdd-sr", "fec._decoders.oblong:OblongIbddSr"),
+    ("ibdd", "fec._decoders.oblong:OblongIbdd"),
     ("chase", "fec._decoders.short:ShortChase"),
     ("bdd", "fec._decoders.short:ShortBdd"),
     ("chase", "fec._decoders.serial:ConcatenatedChase"),
@@ -38,6 +42,7 @@ DECODERS: Table = (
 # The class is called with the numbers after the colon. Numbers alone mean a product code.
 CODES: Table = (
     ("N,K", "fec._codes.product:product_of_bch"),
+    ("N,KxN,K", "fec._codes.oblong:product_of_two"),
     ("bch:N,K", "fec._codes.bch:BchCode"),
     ("ldpc:FILE", "fec._ldpc.code:from_file"),
     ("dvbs2:N,K", "fec._ldpc.code:dvbs2"),

@@ -119,7 +119,9 @@ class LinkSettings:
     def product_code(self) -> fec.ProductCode:
         """The same, for work that only a product code allows."""
         if not isinstance(code := self.fec_code, fec.ProductCode):
-            raise InputError(f"this needs a product code, such as --code 255,231, and {code.label} is none")
+            raise InputError(
+                f"this needs a square product code, such as --code 255,231, and {code.label} is none"
+            )
         return code
 
     @property

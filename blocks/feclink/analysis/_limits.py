@@ -108,7 +108,7 @@ def threshold(
         return lowest_converging_ebn0(code, modulation, decoder, iterations)
     if not (isinstance(code, ZipperCode) and is_staircase(code)):
         raise InputError(
-            f"density evolution covers product and staircase codes, and {code.label} is neither; "
+            f"density evolution covers square product and staircase codes, and {code.label} is neither; "
             "measure it with a sweep"
         )
     window = code.default_window if window is None else window

@@ -161,6 +161,8 @@ def _parsed(spec: str) -> tuple[Any, list[Any], dict[str, Any]]:
         form, numbers = with_file[0], [with_file[1]]
     elif match := re.fullmatch(r"(.*:)?(\d{1,9}),(\d{1,9})", form):
         form, numbers = f"{match[1] or ''}N,K", [int(match[2]), int(match[3])]
+    elif match := re.fullmatch(r"(\d{1,9}),(\d{1,9})x(\d{1,9}),(\d{1,9})", form):
+        form, numbers = "N,KxN,K", [int(number) for number in match.groups()]
     if not (makers := names.built_in(names.CODES, form)):
         forms = " or ".join(names.names_in(names.CODES))
         raise InputError(f"{spec!r} is not a code; write {forms}, such as --code 255,231")

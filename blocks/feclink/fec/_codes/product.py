@@ -63,6 +63,11 @@ class ProductCode(Code):
     def __repr__(self) -> str:
         return f"ProductCode({self.component})"
 
+    @property
+    def _sides(self) -> tuple[BchCode, ...]:
+        """The components that half-iterations take in turn."""
+        return (self.component,)
+
     def encode(self, messages: np.ndarray) -> np.ndarray:
         """(frames, k, k) bits -> (frames, n, n) bits; one (k, k) frame gives one (n, n) word."""
         bits = as_bits(messages, "message bits")

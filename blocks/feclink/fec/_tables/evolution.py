@@ -1,6 +1,8 @@
 """Density evolution of the paper's GLDPC ensemble, under extrinsic message passing."""
 
+import collections
 import functools
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -12,6 +14,7 @@ from feclink._base.errors import InputError, require_choice
 from feclink._base.snr import bits_per_symbol, esn0_from_ebn0, half_spacing, noise_variance
 from feclink.fec._codes.bch import BchCode
 from feclink.fec._codes.code import Code
+from feclink.fec._codes.oblong import OblongCode
 from feclink.fec._codes.product import ProductCode
 from feclink.modem import Constellation, constellation_of, llr_density
 
@@ -159,28 +162,31 @@ def half_iteration(f: Transitions, channel: LlrDistribution, decoder: str, x: fl
 
 
 def evolve(
-    code: ProductCode, modulation: str | Constellation, decoder: str, ebn0_db: float
+    code: ProductCode | OblongCode, modulation: str | Constellation, decoder: str, ebn0_db: float
 ) -> Iterator[Step]:
     """The half-iterations of density evolution, without end."""
     require_choice("decoder for density evolution", decoder, ANALYSED_DECODERS)
     channel = llr_distribution(code, modulation, ebn0_db)
     x = channel.below(0)
-    while True:
-        step = half_iteration(transitions(code, x), channel, decoder, x)
+    for side in itertools.cycle(code._sides):
+        step = half_iteration(word_transitions(side, x, side.extended), channel, decoder, x)
         yield step
         x = step.x_out
 
 
 def lowest_converging_ebn0(
-    code: ProductCode, modulation: str | Constellation, decoder: str, iterations: int
+    code: ProductCode | OblongCode, modulation: str | Constellation, decoder: str, iterations: int
 ) -> float:
     """The lowest Eb/N0 in dB, to 0.0001, at which errors vanish within `iterations`."""
 
     def converges(ebn0_db: float) -> bool:
-        for _, step in zip(range(2 * iterations), evolve(code, modulation, decoder, ebn0_db), strict=False):
+        # The weaker of two sides may raise the error probability, so each is compared with its own last turn.
+        inputs = collections.deque[float](maxlen=len(code._sides))
+        for step in itertools.islice(evolve(code, modulation, decoder, ebn0_db), 2 * iterations):
+            inputs.append(step.x_in)
             if step.x_out < CONVERGED:
                 return True
-            if step.x_out > step.x_in * (1 - 1e-9):
+            if len(inputs) == inputs.maxlen and step.x_out > inputs[0] * (1 - 1e-9):
                 break
         return False
 

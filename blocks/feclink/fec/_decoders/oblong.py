@@ -1,0 +1,46 @@
+"""iBDD and the table decoders, for a product code whose rows and columns differ."""
+
+from typing import Any
+
+import numpy as np
+
+from feclink._kernels.layouts import pack
+from feclink.fec._codes.oblong import OblongCode
+from feclink.fec._decoders.decoding import Decoding
+from feclink.fec._decoders.ibdd import DitheredIbddCr, Ibdd, IbddCr, IbddSr
+from feclink.fec._decoders.oblong_kernel import decode_oblong_frames, new_side
+
+
+class OblongIbdd(Ibdd):
+    label = Ibdd.label
+    serves: Any = (OblongCode,)
+
+    @classmethod
+    def _fits(cls, code: Any) -> bool:
+        return True
+
+    def decode(self, llrs: np.ndarray, *sent: np.ndarray) -> Decoding:
+        rows, columns = self.code.rows, self.code.columns
+        messages = np.empty((len(llrs), *self.code.message_shape), np.uint8)
+        outcomes = np.empty((len(llrs), 2), np.int64)
+        sides = new_side(rows, columns.n), new_side(columns, rows.n)  # its own, for each thread's sake
+        decode_oblong_frames(
+            rows._locator, columns._locator, *sides, self._schedule, llrs, messages, outcomes
+        )
+        converged, half_iterations = outcomes.T
+        return Decoding(pack(messages), converged != 0, (half_iterations + 1) >> 1)
+
+
+class OblongIbddCr(OblongIbdd, IbddCr):
+    label = IbddCr.label
+
+
+class OblongIbddSr(OblongIbdd, IbddSr):
+    label = IbddSr.label
+
+
+class OblongDitheredIbddCr(OblongIbdd, DitheredIbddCr):
+    label = DitheredIbddCr.label
+
+    def _tuned_table(self, matched_bits: int | None) -> None:
+        return None
