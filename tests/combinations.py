@@ -69,6 +69,7 @@ CODES = [
     ),
     ("63,51,primitive_polynomial=0x61", [*HARD, *WITH_TABLES, Rounds], 3.0),
     ("bch:255,231", ["bdd"], 5.0),
+    ("rs:63,55,ways=2", ["bdd"], 5.0),
     ("staircase:62,50", [*HARD, *WITH_TABLES, *CHASE], 2.6),
     (Repeat(), [Vote, functools.partial(Vote, limit=2.0)], 5.0),
 ]
@@ -103,6 +104,7 @@ VALUES = {
     "lines": [2, 3],
     "offset": [1, 2],
     "seed": [3, 4],
+    "ways": [1, 3],
     "iterations": [2, 7],
     "soft_iterations": [1, 4],
     "plain_iterations": [0, 3],

@@ -7,7 +7,7 @@ import platform
 from importlib.metadata import version
 
 SECTIONS = "peers", "blocks", "processes", "modes", "scaling", "ceiling", "sync"
-SECTIONS += "receiver", "receiver-memory", "receiver-loss", "coupled", "decoders", "g709", "cluster"
+SECTIONS += "receiver", "receiver-memory", "receiver-loss", "coupled", "decoders", "g709", "cluster", "kp4"
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2,+popcnt,+lzcnt"}
 
 
@@ -37,6 +37,7 @@ def main() -> None:
     import against
     import cluster
     import coupled
+    import libfec_peer
     import limits
     import links
     import peers
@@ -69,6 +70,7 @@ def main() -> None:
         coupled.comparison,
         coupled.rated_input,
         cluster.report,
+        libfec_peer.report,
     )
     for name, report in zip(SECTIONS, reports, strict=True):
         if name in (arguments.sections or SECTIONS):

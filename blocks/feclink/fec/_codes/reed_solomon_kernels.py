@@ -1,6 +1,6 @@
 """Encoding and bounded distance decoding of Reed-Solomon words.
 
-A word is n 16-bit symbols, highest power first, with STRIDE zeros before it. Both directions begin by
+A word is n 16-bit symbols, highest power first, with LANES zeros before it. Both directions begin by
 dividing the message by g(x). The decoder goes on only if that does not give the parity that it received:
 to the syndromes, Berlekamp and Massey's error locator, Chien's search for its roots, and Forney's values.
 The symbol of power p has the locator X = alpha^(p + 1), so that no progression has a step of zero.
@@ -14,6 +14,8 @@ from numba import int16, int64, uint16
 from feclink._kernels.jit import inline, kernel, subroutine
 from feclink._kernels.layouts import low_bits
 from feclink._kernels.simd import (
+    Lanes,
+    as_integer,
     count_ones,
     filled,
     load,
@@ -24,51 +26,81 @@ from feclink._kernels.simd import (
     trailing_zeros,
     view,
 )
-from feclink.fec._codes.reed_solomon_tables import HALF_BITS, HALF_VALUES, LANES, STRIDE, Tables
-from feclink.fec._codes.symbol_streams import pack_symbols, unpack_symbols
+from feclink.fec._codes.reed_solomon_tables import HALF_BITS, HALF_VALUES, LANES, Tables
+from feclink.fec._codes.symbol_streams import copy_bits, flip_bits, pack_symbols, unpack_symbols
 
 FAILED = -1
+_HALF_MASK = HALF_VALUES - 1
+_GROUP = 3  # terms of a locator that are summed with no loop: most have no more
 _ROOM = 1024 + 2 * LANES  # for any polynomial, and a vector's overrun
 
 
 @inline
+def _sum_rows(table: Any, start: int, symbols: Any, total: Lanes) -> Lanes:
+    """`total` plus the table's row for each half of LANES symbols. Two sums halve the wait for an XOR."""
+    of_high_halves = filled(total, 0)
+    for first in range(0, LANES, 4):
+        four = as_integer(load(symbols, first, 4))
+        for lane in range(4):
+            rows, symbol = start + (first + lane) * 2 * HALF_VALUES, four >> 16 * lane
+            low, high = symbol & _HALF_MASK, symbol >> HALF_BITS & _HALF_MASK
+            total ^= load(table, (rows + low) * LANES, LANES)
+            of_high_halves ^= load(table, (rows + HALF_VALUES + high) * LANES, LANES)
+    return total ^ of_high_halves
+
+
+@subroutine
+def _step_later_vectors(remainders: Any, vectors: int, feedback: Any, state: Any) -> None:
+    """Apart from the first, since in this loop the compiler works out all 64 rows ahead, and spills them."""
+    for vector in range(1, vectors):
+        start, shifted = vector * LANES * 2 * HALF_VALUES, load(state, (vector + 1) * LANES, LANES)
+        store(state, vector * LANES, _sum_rows(remainders, start, feedback, shifted))
+
+
+@inline
 def _divide(tables: Tables, word: Any, state: Any) -> None:
-    """state = m(x) x^r mod g(x), highest power first, and zeros after it."""
+    """state = m(x) x^r mod g(x), highest power first, and zeros after it. A step takes LANES symbols."""
     vectors, remainders = len(tables.remainders), pointer(tables.remainders)
-    feedback, zeros = on_stack(uint16, STRIDE, 1), filled(load(state, 0, LANES), 0)
+    feedback, zeros = on_stack(uint16, LANES, 1), filled(load(state, 0, LANES), 0)
     for vector in range(vectors + 1):
         store(state, vector * LANES, zeros)
-    for at in range(STRIDE - (-tables.k % STRIDE), STRIDE + tables.k, STRIDE):
-        store(feedback, 0, load(word, at, STRIDE) ^ load(state, 0, STRIDE))
-        for vector in range(vectors):
-            total = zeros
-            for j in range(STRIDE):
-                rows, symbol = (vector * STRIDE + j) * 2 * HALF_VALUES, int64(feedback[j])
-                low = load(remainders, (rows + (symbol & HALF_VALUES - 1)) * LANES, LANES)
-                high = load(remainders, (rows + HALF_VALUES + (symbol >> HALF_BITS)) * LANES, LANES)
-                total ^= low ^ high
-            store(state, vector * LANES, total ^ load(state, vector * LANES + STRIDE, LANES))
+    for at in range(LANES - (-tables.k % LANES), LANES + tables.k, LANES):
+        store(feedback, 0, load(word, at, LANES) ^ load(state, 0, LANES))
+        leading = _sum_rows(remainders, 0, feedback, load(state, LANES, LANES))
+        if vectors > 1:
+            _step_later_vectors(remainders, vectors, feedback, state)
+        store(state, 0, leading)
 
 
 @inline
 def _syndrome_logs(tables: Tables, remainder: Any, logs: Any) -> None:
-    """S[i] = the sum over the remainder's symbols e of e X^(c + i): a progression in i for each."""
-    checks, order = tables.n - tables.k, (1 << tables.bits) - 1
-    log, exp, starts = pointer(tables.log), pointer(tables.exp), pointer(tables.starts)
+    """S[i] = the sum over the remainder's symbols e of e X^(c + i): a progression in i for each.
+
+    The logarithm of S[i] goes to logs[_GROUP + i].
+    """
+    checks, log = tables.n - tables.k, pointer(tables.log)
+    progressions, starts = pointer(tables.progressions), pointer(tables.syndrome_starts)
     syndromes = on_stack(uint16, LANES, 1)
+    for before in range(_GROUP):
+        logs[before] = log[0]
     for first in range(0, checks, LANES):
         total = filled(load(syndromes, 0, LANES), 0)
-        shift = 0  # the logarithm of X^c
-        for step in range(1, checks + 1):
-            shift += tables.first_root
-            shift -= order if shift >= order else 0
-            symbol = remainder[checks - step]
-            if symbol:
-                start = starts[step * order + log[exp[log[symbol] + shift]]]
-                total ^= load(pointer(tables.progressions), start + first, LANES)
+        for at in range(checks):
+            total ^= load(progressions, starts[(at << tables.bits) + remainder[at]] + first, LANES)
         store(syndromes, 0, total)
-        for lane in range(LANES):
-            logs[first + lane] = log[syndromes[lane]]
+        for lane in range(min(LANES, checks - first)):
+            logs[_GROUP + first + lane] = log[syndromes[lane]]
+
+
+@inline
+def _convolved(exp: Any, logs: Any, degree: int, syndrome_logs: Any, power: int) -> int:
+    """The coefficient of x^power in S(x) L(x). Both have zeros beyond their ends, to fill a group."""
+    total = first = 0
+    while first <= degree:
+        for i in range(_GROUP):
+            total ^= exp[logs[first + i] + syndrome_logs[_GROUP + power - first - i]]
+        first += _GROUP
+    return total
 
 
 @inline
@@ -78,13 +110,13 @@ def _find_locator(tables: Tables, syndrome_logs: Any, logs: Any) -> int:
     log, exp = pointer(tables.log), pointer(tables.exp)
     earlier, spare = on_stack(int16, _ROOM, 1), on_stack(int16, _ROOM, 1)
     logs[0] = earlier[0] = 0
+    for i in range(1, _GROUP):
+        logs[i] = log[0]
     length = earlier_length = earlier_discrepancy = 0
     gap = 0  # the steps since `earlier` was the locator
     for step in range(checks):
         gap += 1
-        discrepancy = 0
-        for i in range(length + 1):
-            discrepancy ^= exp[logs[i] + syndrome_logs[step - i]]
+        discrepancy = _convolved(exp, logs, length, syndrome_logs, step)
         if not discrepancy:
             continue
         new_length = max(length, step + 1 - length)
@@ -92,7 +124,7 @@ def _find_locator(tables: Tables, syndrome_logs: Any, logs: Any) -> int:
             return FAILED
         for i in range(length + 1):
             spare[i] = logs[i]
-        for i in range(length + 1, new_length + 1):
+        for i in range(length + _GROUP, new_length + _GROUP):
             logs[i] = log[0]
         # L(x) -= (discrepancy / earlier discrepancy) x^gap earlier(x)
         scale = log[exp[log[discrepancy] + order - earlier_discrepancy]]
@@ -108,18 +140,19 @@ def _find_locator(tables: Tables, syndrome_logs: Any, logs: Any) -> int:
 @inline
 def _find_roots(tables: Tables, logs: Any, degree: int, powers: Any) -> int:
     """The powers p whose X is a root of X^degree L(1 / X), and their number. Each term is a progression."""
-    order, log, exp = (1 << tables.bits) - 1, pointer(tables.log), pointer(tables.exp)
+    exp = pointer(tables.exp)
+    if degree == 1:  # the commonest case needs no search: X = L[1]
+        powers[0] = logs[1] - 1 if logs[1] else (1 << tables.bits) - 2
+        return int(powers[0] < tables.n)
     progressions, starts = pointer(tables.progressions), on_stack(int64, _ROOM, 1)
-    terms = found = 0
-    for step in range(1, degree + 1):
-        first_term = exp[logs[degree - step] + step]
-        if first_term:
-            starts[terms] = pointer(tables.starts)[step * order + log[first_term]]
-            terms += 1
+    for term in range(degree):
+        first_value = exp[logs[degree - 1 - term] + term + 1]
+        starts[term] = pointer(tables.starts)[(term << tables.bits) + first_value]
+    found = 0
     constant_term = filled(load(progressions, 0, LANES), exp[logs[degree]])
     for first in range(0, tables.n, LANES):
         total = constant_term
-        for term in range(terms):
+        for term in range(degree):
             total ^= load(progressions, starts[term] + first, LANES)
         roots = negative_mask(view(total, int16) - 1) & low_bits(tables.n - first)
         while roots:
@@ -142,8 +175,8 @@ def _evaluate(tables: Tables, logs: Any, count: int, log_x: int) -> int:
 
 
 @subroutine
-def _correct(tables: Tables, word: Any, remainder: Any) -> tuple[int, int]:
-    """Mend a word whose remainder is not zero. Give the numbers of wrong symbols, or FAILED, and bits."""
+def _correct(tables: Tables, message: Any, remainder: Any) -> tuple[int, int]:
+    """Mend a word's packed message. Give the numbers of its wrong symbols, or FAILED, and of wrong bits."""
     order, log, exp = (1 << tables.bits) - 1, pointer(tables.log), pointer(tables.exp)
     syndrome_logs, locator = on_stack(int16, _ROOM, 1), on_stack(int16, _ROOM, 1)
     evaluator, derivative = on_stack(int16, _ROOM, 1), on_stack(int16, _ROOM, 1)
@@ -154,10 +187,7 @@ def _correct(tables: Tables, word: Any, remainder: Any) -> tuple[int, int]:
         return FAILED, 0
     # W(x) = S(x) L(x) mod x^errors. L'(x) keeps the odd terms of L(x).
     for i in range(errors):
-        coefficient = 0
-        for j in range(i + 1):
-            coefficient ^= exp[locator[j] + syndrome_logs[i - j]]
-        evaluator[i] = log[coefficient]
+        evaluator[i] = log[_convolved(exp, locator, i, syndrome_logs, i)]
         derivative[i] = log[0] if i % 2 else locator[i + 1]
     wrong_bits = 0
     # The error's value is X^(1 - c) W(1 / X) / L'(1 / X).
@@ -166,8 +196,10 @@ def _correct(tables: Tables, word: Any, remainder: Any) -> tuple[int, int]:
         above = log[_evaluate(tables, evaluator, errors, log_x)]
         below = log[_evaluate(tables, derivative, errors, log_x)]
         value = exp[(above - below + (1 - tables.first_root) * log_x) % order]
-        word[STRIDE + tables.n - 1 - powers[error]] ^= value
         wrong_bits += count_ones(int64(value))
+        place = tables.n - 1 - powers[error]
+        if place < tables.k:
+            flip_bits(message, place * tables.bits, value)
     return errors, wrong_bits
 
 
@@ -177,7 +209,7 @@ def encode_frames(
 ) -> None:
     """(frames, ways, bytes) messages -> (frames, bytes) frames, with slack. See `scratch` for the rest."""
     n, k, ways = tables.n, tables.k, messages.shape[1]
-    symbols, in_turn, parity = pointer(word[STRIDE:]), pointer(line), on_stack(uint16, _ROOM, 1)
+    symbols, in_turn, parity = pointer(word[LANES:]), pointer(line), on_stack(uint16, _ROOM, 1)
     for frame in range(len(frames)):
         for way in range(ways):
             unpack_symbols(symbols, pointer(messages[frame, way]), messages.shape[2], tables.bits)
@@ -202,25 +234,28 @@ def decode_frames(
 ) -> None:
     """The reverse. `errors` gets each codeword's number of corrected symbols, or FAILED."""
     n, k, ways = tables.n, tables.k, messages.shape[1]
-    symbols, in_turn, remainder = pointer(word[STRIDE:]), pointer(line), on_stack(uint16, _ROOM, 1)
+    symbols, in_turn, remainder = pointer(word[LANES:]), pointer(line), on_stack(uint16, _ROOM, 1)
     for frame in range(len(frames)):
         unpack_symbols(in_turn, pointer(frames[frame]), frames.shape[1], tables.bits)
         for way in range(ways):
+            message = pointer(messages[frame, way])
             if ways > 1:
                 for at in range(n):
                     symbols[at] = in_turn[at * ways + way]
+                pack_symbols(message, symbols, k, tables.bits)
+            else:
+                copy_bits(message, pointer(frames[frame]), k * tables.bits)
             _divide(tables, pointer(word), remainder)
             differing = 0
             for at in range(0, n - k, LANES):
                 difference = load(remainder, at, LANES) ^ load(symbols, k + at, LANES)
                 store(remainder, at, difference)
                 differing |= ~negative_mask(view(difference, int16) - 1) & low_bits(min(n - k - at, LANES))
-            corrected = _correct(tables, pointer(word), remainder) if differing else (0, 0)
+            corrected = _correct(tables, message, remainder) if differing else (0, 0)
             errors[frame, way], wrong_bits[frame, way] = corrected
-            pack_symbols(pointer(messages[frame, way]), symbols, k, tables.bits)
 
 
 def scratch(n: int, ways: int) -> tuple[np.ndarray, np.ndarray]:
     """Room for one word, and for a frame's symbols in their order on the line, which may be that word."""
-    word = np.zeros(STRIDE + n + LANES, np.uint16)
-    return word, np.zeros(n * ways + LANES, np.uint16) if ways > 1 else word[STRIDE:]
+    word = np.zeros(LANES + n + LANES, np.uint16)
+    return word, np.zeros(n * ways + LANES, np.uint16) if ways > 1 else word[LANES:]

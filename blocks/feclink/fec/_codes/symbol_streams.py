@@ -31,6 +31,11 @@ def _store_limb(packed: Any, at: int, limb: int) -> None:
 
 
 @inline
+def _clear_spare_bits(packed: Any, count: int) -> None:
+    packed[(count - 1) // 8] &= 255 >> (-count % 8)
+
+
+@inline
 def unpack_symbols(symbols: Any, packed: Any, size: int, bits: int) -> None:
     """All symbols in `size` bytes. Up to seven more are written after them."""
     places = on_stack(int64, 4, 1)
@@ -65,7 +70,23 @@ def pack_symbols(packed: Any, symbols: Any, count: int, bits: int) -> None:
         _store_limb(packed, to, first)
         _store_limb(packed, to + middle_byte, first >> 8 * middle_byte | second << middle_bit)
         to += bits
-    packed[(count * bits - 1) // 8] &= 255 >> (-count * bits % 8)
+    _clear_spare_bits(packed, count * bits)
+
+
+@inline
+def copy_bits(target: Any, source: Any, count: int) -> None:
+    """The spare bits of the last byte are zero. Up to 63 bytes after it are spoilt."""
+    size = (count + 7) // 8
+    for at in range(0, size, 64):
+        store(target, at, load_before(source, at, 64, size))
+    _clear_spare_bits(target, count)
+
+
+@inline
+def flip_bits(packed: Any, first: int, pattern: int) -> None:
+    """XOR a symbol in from that bit on. It may touch the two bytes after the symbol's first."""
+    for byte in range(3):
+        packed[first // 8 + byte] ^= int64(pattern) << first % 8 >> 8 * byte
 
 
 @kernel
