@@ -1,13 +1,16 @@
 """Reed-Solomon codes against published vectors, a plain twin and libfec."""
 
+import csv
 import ctypes
 import ctypes.util
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from feclink import InputError, fec
+from feclink import InputError, Link, analysis, fec
 from plain_reed_solomon import PlainReedSolomon
+from scipy import stats
 from support import SHARED, needs_shared
 
 LIBFEC = ctypes.util.find_library("fec")
@@ -102,6 +105,30 @@ def test_the_vectors_of_annex_91a_match_bit_for_bit(name):
     assert code.generator.tolist() == vectors[f"{name}_generator"]
     ramp = code.encode(bits_of(range(1023, 509, -1), 10))
     assert symbols_of(ramp[5140:], 10).tolist() == vectors[f"ramp_{name}_parity"]
+
+
+@needs_shared
+@pytest.mark.slow
+def test_the_curves_of_aff3ct_are_met_within_their_sampling_noise():
+    rows = csv.DictReader((SHARED / "deployed" / "aff3ct_curves.csv").read_text().splitlines())
+    squares = []
+    for row in rows:
+        if row["curve"].startswith("RS") and 1e-3 < float(row["fer"]) < 0.95:
+            theirs, bad = int(row["frames"]), int(row["frame_errors"])
+            link = Link(code=f"rs:255,{row['k']},first_root=1", modulation="bpsk", seed=len(squares) + 1)
+            ours = replace(link, ebn0_db=float(row["ebn0_db"])).run(frames=min(theirs, 150_000))
+            table = [[bad, theirs - bad], [ours.frame_errors, ours.frames - ours.frame_errors]]
+            squares.append(stats.chi2_contingency(table, correction=False).statistic)
+    assert len(squares) == 17
+    assert stats.chi2.sf(sum(squares), len(squares)) > 0.05
+
+
+def test_a_search_starts_in_the_waterfall_and_finds_the_binomial_threshold():
+    link = Link(code="kr4", modulation="bpsk")
+    results = analysis.sweep(link, target_ber=2.741e-4, min_frame_errors=200, processes=1)
+    low, high = results.targets[0]["ebn0_interval_db"]
+    assert low < analysis.ebn0_for_pre_fec_ber(link, 1e-3) < high  # where the binomial sum gives that BER
+    assert max(point["fer"] for point in results.points) < 0.6
 
 
 def test_interleaved_codewords_share_a_burst():

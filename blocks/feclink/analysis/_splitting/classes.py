@@ -37,6 +37,8 @@ def require_supported(link: Link) -> None:
     if link._interleaving._streams > 1:
         raise InputError(f"splitting takes one encoder's stream; choose another interleaver, or {INSTEAD}")
     if not isinstance(link.fec_code, fec.BchCode | fec.ProductCode | fec.ZipperCode):
+        if link.fec_code.is_linear:
+            raise InputError(f"splitting takes codes of BCH words, not {link.fec_code.label}; {INSTEAD}")
         raise InputError(f"splitting sends the zero word, so it needs a code known to be linear; {INSTEAD}")
     _require_suited_code(link)
     if not (is_hard(decoder) or (is_ours and decoder.table)):

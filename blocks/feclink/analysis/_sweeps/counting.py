@@ -19,7 +19,7 @@ from feclink.analysis._limits import net_coding_gain, shannon_limit, threshold
 from feclink.analysis._results.curve import Curve, Point, Tally
 from feclink.analysis._results.results import SweepResults
 from feclink.analysis._sweeps import plan as _plan, target as _target
-from feclink.analysis._sweeps.raw_ber import ebn0_for_pre_fec_ber
+from feclink.analysis._sweeps.raw_ber import ebn0_for_pre_fec_ber, ebn0_over_noise_alone
 from feclink.analysis._sweeps.workers import (
     Workers,
     packed,
@@ -50,6 +50,8 @@ def _search_start(curve: Curve, link: Link) -> float:
     if (curve.is_product or is_staircase(link.fec_code)) and not curve.sources:
         analysed = "ibdd-cr" if curve.has_combining_table else "ibdd"
         return round(threshold(link.fec_code, link.modulation, analysed, iterations=12), 2)
+    if raw_ber := link.fec_code._waterfall_raw_ber:
+        return round(ebn0_over_noise_alone(link, raw_ber), 2)
     return round(shannon_limit(min(max(curve.facts.rate, 0.01), 0.99), link.modulation, "hard"), 2)
 
 

@@ -37,7 +37,7 @@ class _NoDecoder(Block):
         return np.zeros((len(llrs), *self.shape), np.uint8)
 
 
-def _over_noise_alone(link: Link, ber: float) -> float:
+def ebn0_over_noise_alone(link: Link, ber: float) -> float:
     from scipy.optimize import brentq
 
     def excess(esn0_db: float) -> float:
@@ -93,5 +93,5 @@ def ebn0_for_pre_fec_ber(link: Link, ber: float) -> float:
     """
     is_simulated = link.channel or link.is_framed
     require_range("the pre-FEC BER", ber, _LOWEST_SIMULATED if is_simulated else 1e-30, 0.45)
-    ebn0_db = round(_over_noise_alone(link, ber), 6)
+    ebn0_db = round(ebn0_over_noise_alone(link, ber), 6)
     return _simulated(link, ber, round(ebn0_db, 2)) if is_simulated else ebn0_db

@@ -34,6 +34,7 @@ class Code(_arguments.Remembered):
     default_interleaver = "random"  # a built-in interleaver's name
     is_linear = False  # True if the sum of two words is a word, so that the zero word can stand for all
     family = ""  # begins the names of its blocks in the meters
+    _waterfall_raw_ber: float | None = None  # at which about half of its words fail, if that is known
     symbol_bits = 1  # the bits that it corrects together, which a concatenation keeps together
     _checked_pairs = 0  # the pairs of bits at a word's start of which it checks only the XOR
 

@@ -81,6 +81,7 @@ class ReedSolomonCode(Code):
         self.n, self.k, self.ways, self.first_root = int(n), int(k), int(ways), int(first_root)
         self.t, self.symbol_bits = (self.n - self.k) // 2, self.field.v
         self._name_it(f"rs:{self.n},{self.k}", f"RS({self.n},{self.k})")
+        self._waterfall_raw_ber = self.t / (self.n * self.symbol_bits)
         message_bits = self.k * self.symbol_bits
         self.message_shape = (self.ways, message_bits) if self.ways > 1 else (message_bits,)
         self.word_shape = (self.ways * self.n * self.symbol_bits,)

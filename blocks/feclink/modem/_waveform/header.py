@@ -23,6 +23,7 @@ _FIELD_BYTES = 9
 NUMBERS = 2**36  # frame numbers wrap here
 _SEED_MODULUS = {1: 4093, 2: 251}
 _UNCODED = "1,1"
+_ETHERNET_CODES = "rs:528,514", "rs:544,514", "rs:544,514,ways=2", "rs:544,514,ways=4"
 
 
 def _hashed(name: str, bits: int) -> int:
@@ -50,6 +51,8 @@ def _usual_codes() -> Iterator[str]:
             for t in range(1, 5):
                 for n, parity in (2**v - 2, v * t), (2**v - 1, v * t), (2**v, v * t + 1):
                     yield form.replace("N,K", f"{n},{n - parity}")
+    for code in _ETHERNET_CODES:
+        yield f"{code} with the interleaver none"
 
 
 def _guessed(value: int, bits: int, candidates: Iterable[str]) -> str:
