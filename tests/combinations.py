@@ -71,6 +71,9 @@ CODES = [
     ("bch:255,231", ["bdd"], 5.0),
     ("rs:63,55,ways=2", ["bdd"], 5.0),
     ("staircase:62,50", [*HARD, *WITH_TABLES, *CHASE], 2.6),
+    ("63,51x32,21", ["ibdd", *WITH_TABLES], 2.6),
+    ("rs:31,27+bch:31,26", ["chase,flips=1", "bdd", "serial,inner=chase/test_bits=2"], 3.0),
+    ("staircase:62,50+zr-inner", [*CHASE, "bdd,outer=anchor"], 3.4),
     (Repeat(), [Vote, functools.partial(Vote, limit=2.0)], 5.0),
 ]
 MODULATIONS = {"bpsk": 0, "qpsk": 0, "16qam": 3, "pam4": 3, "8psk": 2.3}  # with the dB that each needs more

@@ -22,6 +22,7 @@ REFUSALS = (
     "the table needs",
     "one table",
     "overrides",
+    "several parts of the link have interleaver",
     "miss that total",
     "has its own",
 )

@@ -210,6 +210,12 @@ def test_codes_that_differ_have_other_records_and_notes():
     assert links[0].varied(**{"code.interleaver": "none"}).record() == links[2].record()
 
 
+def test_a_plus_in_a_files_name_joins_nothing(tmp_path):
+    (path := tmp_path / "a+b.alist").touch()
+    assert fec.outer_and_inner(f"ldpc:{path}") is None
+    assert fec.outer_and_inner(f"kp4+ldpc:{path},words=2") == ("kp4", f"ldpc:{path}", {"words": "2"})
+
+
 @pytest.mark.parametrize(
     "settings, words",
     [

@@ -132,8 +132,9 @@ class ConcatenatedCode(Code):
     def notes(self) -> dict[str, Any]:
         """The outer code's too, since the messages are its own."""
         inner = {f"inner_{name}": value for name, value in self.inner.notes().items() if name != "code_rate"}
-        own = {} if self._is_usual else {"code": f"{self.name},{self._layout}"}
-        return self.outer.notes() | inner | super().notes() | own
+        name = self.name if self._is_usual else f"{self.name},{self._layout}"
+        in_full = f"{name}#{self._file_hash}" if self._file_hash else name  # all that a waveform's header has
+        return self.outer.notes() | inner | super().notes() | {"code": in_full}
 
     @functools.cached_property
     def _places(self) -> np.ndarray:

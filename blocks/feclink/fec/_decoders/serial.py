@@ -82,7 +82,7 @@ class _Stages(Algorithm):
             hard = [name for name in _HARD_DEFAULTS if name in decoders_for(code)]
             hard = [name for name in hard if _is_hard(Decoder(code, name))]
             if given is not None or not hard:
-                fix = f"choose outer={hard[0]}" if hard else "choose an inner decoder with soft output"
+                fix = f"choose outer={hard[0]}" if hard else "give serial an inner= of your own with `llrs`"
                 raise InputError(
                     f"the outer decoder {outer.name} reads LLRs, but the inner one gives only decisions; "
                     f"{fix}, or declare is_hard = True in a decoder of your own that reads only signs"
