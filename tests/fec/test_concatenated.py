@@ -136,9 +136,23 @@ def test_a_word_is_the_inner_code_of_the_interleaved_outer_words():
     outer, inner = fec.code_of("bch:15,7"), Hamming()
     code = fec.ConcatenatedCode(outer, inner, interleaver="block", words=3)
     messages = np.random.default_rng(1).integers(0, 2, (3, 7))
-    by_columns = np.append(outer.encode(messages).T, [0, 0, 0])
+    by_columns = np.resize(outer.encode(messages).T, 48)
     assert np.array_equal(code.encode(messages), inner.encode(by_columns.reshape(12, 4)))
     assert code.rate == 21 / 84
+
+
+def test_the_symbols_keep_their_unit_energy_or_are_refused():
+    class Sparse(Twice):
+        def encode(self, messages):
+            return np.hstack([messages, 0 * messages])
+
+    code = fec.code_of("staircase:62,50+zr-inner")  # a tenth of its frame is filling
+    words = code.encode(np.random.default_rng(1).integers(0, 2, (100, *code.message_shape)))
+    assert np.mean(modem.Constellation("pam4").map(words) ** 2) == pytest.approx(1, abs=0.015)
+    decoder = functools.partial(fec.SerialDecoding, inner=Add)
+    link = Link(code=fec.ConcatenatedCode("bch:50,38", Sparse()), decoder=decoder)
+    with pytest.raises(InputError, match="mean energy"):
+        link.run(frames=1)
 
 
 def test_an_inner_word_of_802_3dj_has_a_symbol_from_each_of_12_codewords():

@@ -8,7 +8,6 @@ import numpy as np
 
 from feclink import fec, modem
 from feclink._base.errors import InputError
-from feclink._base.users_code import is_users
 from feclink._link.settings import LinkSettings
 from feclink._link.trials import fixed_bits
 from feclink.runtime import ANY, BITS, Block, Flowgraph
@@ -76,7 +75,7 @@ def _energy_if_off(pair: _Pair) -> float | None:
 
 def require_unit_energy(link: LinkSettings) -> None:
     code, constellation = link.fec_code, link.constellation
-    if not is_users(code) or np.allclose(np.abs(constellation.points), 1):
+    if not code._has_users_part or np.allclose(np.abs(constellation.points), 1):
         return
     key = id(code), repr(constellation.notes()), link._interleaving_note
     if (energy := _energy_if_off(_Pair(key, link._interleaving, code, constellation))) is None:

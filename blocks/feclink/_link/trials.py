@@ -229,7 +229,7 @@ def _class_name(decoder: Any) -> str:
 
 def users_parts(link: LinkSettings) -> list[Part]:
     parts = []
-    if is_users(code := link.fec_code):
+    if (code := link.fec_code)._has_users_part:
         parts.append(Part("code", type(code).__name__, partial(_unless_it_fails, _try_code, link)))
     if not link._choice.is_built_in:
         name = _class_name(link._choice.maker)

@@ -11,6 +11,7 @@ import numpy as np
 
 from feclink._base import arguments as _arguments, names
 from feclink._base.errors import InputError
+from feclink._base.users_code import is_users
 from feclink._kernels.layouts import as_bits, pack, unpack
 
 
@@ -76,6 +77,11 @@ class Code(_arguments.Remembered):
     def _has_weak_start(self) -> bool:
         """Are some bits of a chain's first frame in only one word, as in oFEC?"""
         return bool(getattr(self, "idle_words", 0))
+
+    @property
+    def _has_users_part(self) -> bool:
+        """If so, what it promises is tried before it is relied on."""
+        return is_users(self)
 
     def _remark_on_line(self, modulation: str, keeps_pairs: Callable[[], bool]) -> None:
         """Say so if it was made for other symbols, or for an interleaver that keeps pairs of bits whole."""

@@ -31,14 +31,12 @@ def _gather(frames: np.ndarray, places: np.ndarray, output: np.ndarray) -> None:
             target[index] = source[place_of[index]]
 
 
-def _gathered(frames: np.ndarray, places: np.ndarray, size: int) -> np.ndarray:
-    """The values at `places` of each frame, and then zeros up to `size`."""
+def _gathered(frames: np.ndarray, places: np.ndarray) -> np.ndarray:
     rows = for_kernel(frames.reshape(len(frames), math.prod(frames.shape[1:])))
-    output = np.zeros((len(rows), size), rows.dtype)
-    if rows.dtype in (np.uint8, np.int8):
-        _gather(rows.view(np.uint8), places, output.view(np.uint8))
-    else:
-        output[:, : len(places)] = rows[:, places]
+    if rows.dtype not in (np.uint8, np.int8):
+        return rows[:, places]
+    output = np.empty((len(rows), len(places)), rows.dtype)
+    _gather(rows.view(np.uint8), places, output.view(np.uint8))
     return output
 
 
@@ -64,9 +62,10 @@ def _spec_of(code: Code | str | tuple[int, int]) -> str:
 class ConcatenatedCode(Code):
     """A frame is `words` words of `outer`, which pass the `interleaver` and become messages of `inner`.
 
-    By default there are as few as fill whole inner words; zeros fill a last one where that takes too many.
-    A coupled outer code has one block in a frame. The default interleaver takes a Reed-Solomon symbol from
-    each word in turn, and is random for a binary code. One with delays wraps round within the frame.
+    By default there are as few as fill whole inner words. Where that takes too many, and for a coupled
+    outer code, which has one block in a frame, copies of the first bits fill the last inner word.
+    The default interleaver takes a Reed-Solomon symbol from each word in turn, and is random for a binary
+    code. None means none. One with delays wraps round within the frame.
 
     >>> code = ConcatenatedCode("bch:255,231", "bch:127,120", interleaver="block")
     >>> code.message_shape, code.word_shape
@@ -137,6 +136,11 @@ class ConcatenatedCode(Code):
         return self.outer.notes() | inner | super().notes() | {"code": in_full}
 
     @functools.cached_property
+    def _filled_order(self) -> np.ndarray:
+        """Zeros as filling would raise the energy of QAM symbols, and with it the true SNR."""
+        return np.resize(self._order, self.inner_words * math.prod(self.inner.message_shape))
+
+    @functools.cached_property
     def _places(self) -> np.ndarray:
         """Of each outer bit among the inner messages."""
         places = np.empty_like(self._order)
@@ -146,7 +150,7 @@ class ConcatenatedCode(Code):
     def outer_words(self, inner_messages: np.ndarray) -> np.ndarray:
         """The bits or LLRs of whole frames' inner messages -> (outer words, *outer.word_shape)."""
         frames = inner_messages.reshape(-1, self.inner_words * math.prod(self.inner.message_shape))
-        return _gathered(frames, self._places, len(self._places)).reshape(-1, *self.outer.word_shape)
+        return _gathered(frames, self._places).reshape(-1, *self.outer.word_shape)
 
     @property
     def _shows_its_message(self) -> bool:
@@ -168,6 +172,10 @@ class ConcatenatedCode(Code):
     @property
     def _file_hash(self) -> str:
         return self.outer._file_hash + self.inner._file_hash
+
+    @property
+    def _has_users_part(self) -> bool:
+        return super()._has_users_part or self.outer._has_users_part or self.inner._has_users_part
 
     def _remark_on_line(self, modulation: str, keeps_pairs: Callable[[], bool]) -> None:
         self.inner._remark_on_line(modulation, keeps_pairs)
@@ -193,8 +201,7 @@ class _Encoder:
         code, frames = self._code, len(messages)
         outer_messages = messages.reshape(-1, *code.outer.message_shape[:-1], messages.shape[-1])
         outer_bits = unpack(self._outer.encode_packed(outer_messages), code.outer.word_shape[-1])
-        size = code.inner_words * math.prod(code.inner.message_shape)
-        interleaved = _gathered(outer_bits.reshape(frames, len(code._order)), code._order, size)
+        interleaved = _gathered(outer_bits.reshape(frames, len(code._order)), code._filled_order)
         words = self._inner.encode_packed(pack(interleaved.reshape(-1, *code.inner.message_shape)))
         return words.reshape(frames, *code.word_shape[:-1], words.shape[-1])
 
