@@ -107,11 +107,12 @@ def declared_kinds(parameter: inspect.Parameter | None) -> set[str]:
     annotation = parameter.annotation
     if annotation is parameter.empty:
         return {"bool"} if isinstance(parameter.default, bool) else set()
+    by_default = {"NoneType"} if parameter.default is None else set()
     if isinstance(annotation, str):
-        return {word.strip().replace("None", "NoneType") for word in annotation.split("|")}
+        return by_default | {word.strip().replace("None", "NoneType") for word in annotation.split("|")}
     is_union = type(annotation).__name__ in ("UnionType", "Union", "_UnionGenericAlias")
     members = typing.get_args(annotation) if is_union else [annotation]
-    return {getattr(member, "__name__", "") for member in members}
+    return by_default | {getattr(member, "__name__", "") for member in members}
 
 
 def typed(what: str, value: Any, kinds: set[str]) -> Any:
@@ -119,6 +120,8 @@ def typed(what: str, value: Any, kinds: set[str]) -> Any:
 
     >>> typed("equalize", "off", {"bool"}), typed("tag", Text("7"), {"str"}), typed("level", Text("7"), set())
     (False, '7', 7)
+    >>> typed("order", Text("none"), {"str"}), typed("order", Text("none"), {"str", "NoneType"})
+    ('none', None)
     """
     wanted = kinds - {"NoneType"}
     if wanted == {"bool"} and not isinstance(value, str) and value in (0, 1):
@@ -127,7 +130,8 @@ def typed(what: str, value: Any, kinds: set[str]) -> Any:
         return value
     guess = guessed(value)
     if wanted == {"str"}:
-        return None if guess is None and isinstance(value, Text) else _plain(value)
+        means_none = guess is None and isinstance(value, Text) and "NoneType" in kinds
+        return None if means_none else _plain(value)
     if not wanted or not wanted <= _WANTED.keys():
         return guess if isinstance(value, Text) else value
     if guess is None:
