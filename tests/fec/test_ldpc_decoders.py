@@ -18,42 +18,42 @@ def _plain(twin, code, llrs, *settings):
     return _told(zip(*(twin(code, frame, *settings) for frame in llrs), strict=True))
 
 
-@pytest.mark.parametrize(("size", "frames"), [(1, 35), (3, 35), (20, 6), (64, 3), (75, 3)])
+@pytest.mark.parametrize(("size", "frames"), [(1, 67), (3, 35), (20, 6), (64, 3), (75, 3), (140, 2)])
 def test_the_kernels_match_their_twins(tmp_path, size, frames):
     code = qc_code(tmp_path / "h.qc", size)
     llrs = noisy(code, 2.5, frames)[2]
     for name, twin, *settings in [
-        ("min-sum,iterations=4", plain_ldpc.min_sum, size, 4),
-        ("min-sum,iterations=3,offset=0,scale=0.75", plain_ldpc.min_sum, size, 3, 0, 0.75),
-        ("sum-product,iterations=4", plain_ldpc.sum_product, 3 * size, 4),
-        ("sum-product,iterations=3,schedule=layered", plain_ldpc.sum_product, size, 3),
+        ("min-sum,iterations=4", plain_ldpc.min_sum, 4),
+        ("min-sum,iterations=3,offset=0,scale=0.75", plain_ldpc.min_sum, 3, 0, 0.75),
+        ("sum-product,iterations=4", plain_ldpc.sum_product, 4, 3 * size),
+        ("sum-product,iterations=3,schedule=layered", plain_ldpc.sum_product, 3, size),
     ]:
         decoding = fec.Decoder(code, name).decode(llrs)
         assert _told(decoding) == _plain(twin, code, llrs, *settings), name
         assert (decoding.counts["check_updates"] == 3 * size * decoding.iterations).all()
 
 
-@pytest.mark.parametrize(
-    ("name", "twin", "checks_at_once"),
-    [
-        ("min-sum", plain_ldpc.min_sum, 360),
-        ("sum-product", plain_ldpc.sum_product, 2880),
-        ("sum-product,schedule=layered", plain_ldpc.sum_product, 360),
-    ],
-)
-def test_the_kernels_match_their_twins_on_dvbs2(name, twin, checks_at_once):
+@pytest.mark.parametrize(("schedule", "checks_at_once"), [("flooding", 2880), ("layered", 360)])
+def test_sum_product_matches_its_twin_on_dvbs2(schedule, checks_at_once):
     code = fec.code_of(DVBS2)
     llrs = noisy(code, 2.5, 1)[2]
     llrs[0, -1] = -0.01  # the first check would suffer, if it saw the last bit
-    ours = fec.Decoder(code, f"{name},iterations=3").decode(llrs)
-    assert _told(ours) == _plain(twin, code, llrs, checks_at_once, 3)
+    ours = fec.Decoder(code, f"sum-product,iterations=3,schedule={schedule}").decode(llrs)
+    assert _told(ours) == _plain(plain_ldpc.sum_product, code, llrs, 3, checks_at_once)
+
+
+def test_min_sum_matches_its_twin_on_dvbs2_with_and_without_saturation():
+    code = fec.code_of(DVBS2)
+    llrs = noisy(code, 2.7, 3)[2] * np.float32([[1], [3], [9]])
+    ours = fec.Decoder(code, "min-sum,iterations=8").decode(llrs)
+    assert _told(ours) == _plain(plain_ldpc.min_sum, code, llrs, 8)
 
 
 def test_min_sum_matches_its_twin_with_punctured_bits_and_strong_llrs():
     code = fec.code_of(PUNCTURED)
     llrs = noisy(code, 2, 6)[2] * np.float32([[1], [1], [1], [9], [9], [99]])
     ours = fec.Decoder(code, "min-sum,iterations=6").decode(llrs)
-    assert _told(ours) == _plain(plain_ldpc.min_sum, code, llrs, 13, 6)
+    assert _told(ours) == _plain(plain_ldpc.min_sum, code, llrs, 6)
 
 
 @pytest.mark.parametrize("name", DECODERS)

@@ -85,9 +85,11 @@ def _instruction(integer: str, real: str = "") -> Callable[..., Any]:
 def _llvm(name: str) -> Callable[..., Any]:
     def emit(builder: Any, vector: _Vector, *args: Any) -> Any:
         kind = ir.FunctionType(vector.ir, [vector.ir] * len(args))
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{vector.lanes}f32"), args
+        element = "f32" if vector.is_float else f"i{vector.dtype.bitwidth}"
+        function = cgutils.get_or_insert_function(
+            builder.module, kind, f"llvm.{name}.v{vector.lanes}{element}"
         )
+        return builder.call(function, args)
 
     return emit
 
@@ -104,11 +106,9 @@ def _shift_right(builder: Any, vector: _Vector, a: Any, b: Any) -> Any:
     return builder.ashr(a, b) if vector.dtype.signed else builder.lshr(a, b)
 
 
-def _magnitude(builder: Any, vector: _Vector, a: Any) -> Any:
-    if vector.is_float:
-        return _llvm("fabs")(builder, vector, a)
+def _negated(builder: Any, vector: _Vector, a: Any, b: Any) -> Any:
     zero = vector.ir(None)
-    return builder.select(builder.icmp_signed("<", a, zero), builder.sub(zero, a), a)
+    return builder.select(builder.icmp_signed("<", b, zero), builder.sub(zero, a), a)
 
 
 def _where_equal(builder: Any, vector: _Vector, a: Any, b: Any, equal: Any, other: Any) -> Any:
@@ -136,13 +136,16 @@ for _operators, _emit in {
     for _operator in _operators:
         _lanewise(_operator, 2, _emit)
 _lanewise(operator.truediv, 2, _instruction("sdiv", "fdiv"))
-_lanewise(abs, 1, _magnitude)
+_lanewise(abs, 1, _llvm("fabs"))
 sqrt = _kernel_only(1, _llvm("sqrt"))
 nearest = _kernel_only(1, _llvm("rint"))
 fma = _kernel_only(3, _llvm("fma"))  # a * b + c; spelt out, so that every CPU gives the same bits
+saturated_sum = _kernel_only(2, _llvm("sadd.sat"))
+saturated_difference = _kernel_only(2, _llvm("ssub.sat"))
 minimum = _kernel_only(2, _choose("<"))  # the second operand where the first is NaN
 maximum = _kernel_only(2, _choose(">"))
 where_equal = _kernel_only(4, _where_equal)  # of integers: the third operand where the first two are equal
+negated_where_negative = _kernel_only(2, _negated)  # of integers: the first operand, by the second's sign
 filled = _kernel_only(2, lambda builder, vector, like, value: value)
 
 

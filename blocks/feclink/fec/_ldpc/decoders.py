@@ -9,10 +9,9 @@ from feclink.fec._decoders.decoding import Decoding
 from feclink.fec._ldpc.code import LdpcCode
 from feclink.fec._ldpc.layout import LANES, layout_of
 from feclink.fec._ldpc.min_sum_kernel import (
-    CERTAIN,
-    LARGEST_MESSAGE,
+    LARGEST_BELIEF,
     SCALE_BITS,
-    UNITS_PER_NAT,
+    STEPS_PER_NAT,
     Rule,
     min_sum,
 )
@@ -21,7 +20,8 @@ from feclink.fec._ldpc.sum_product_kernel import sum_product
 
 _MOST_ITERATIONS = 1000
 _LARGEST_OFFSET = 5
-_FLOAT_LEVELS = np.array([1e-20, -1e-20, 1e3], np.float32)  # as in Work
+_BYTE_LEVELS = np.array([0, -1, LARGEST_BELIEF], np.int8)  # as in Work
+_FLOAT_LEVELS = np.array([1e-20, -1e-20, 1e3], np.float32)
 _SCHEDULES = "flooding", "layered"
 
 
@@ -33,16 +33,14 @@ class _MessagePassing(Algorithm):
         require_range("the number of iterations", iterations, 0, _MOST_ITERATIONS, whole=True)
         self.iterations = int(iterations)
 
-    def _arrays(
-        self, frames: int, levels: np.ndarray, message_type: type
-    ) -> tuple[Work, np.ndarray, np.ndarray]:
-        """The work, the messages, and room for one layer. Each call has its own, for each thread's sake."""
+    def _arrays(self, frames: int, levels: np.ndarray) -> tuple[Work, np.ndarray, np.ndarray]:
+        """The work, the messages, and room for one vector of checks. Each call has its own, for each thread's sake."""
         layout = layout_of(self.code._matrix)
         span, degree = LANES * layout.vectors, int(np.diff(layout.bounds).max())
         return (
             new_work(layout, frames, self.code.n, self.code.k, levels),
-            aligned((len(layout.rings) * span,), message_type),
-            aligned(((degree + 4) * span + 2 * degree * LANES,), levels.dtype.type),
+            aligned((len(layout.rings) * span,), levels.dtype.type),
+            aligned((3 * degree * LANES,), levels.dtype.type),
         )
 
     def _decoding(self, work: Work) -> Decoding:
@@ -65,13 +63,10 @@ class MinSum(_MessagePassing):
         require_range("min-sum's offset", offset, 0, _LARGEST_OFFSET)
         require_range("min-sum's scale", scale, 0.1, 1)
         self.offset, self.scale = float(offset), float(scale)
-        heaviest_column = int(np.bincount(code._matrix.groups).max())
-        largest = min(LARGEST_MESSAGE, CERTAIN // (2 * (heaviest_column + 1)))  # so that no belief overflows
-        require_range("for min-sum, a column's weight", heaviest_column, 0, CERTAIN // (2 * UNITS_PER_NAT))
-        self._rule = Rule(round(scale * 2**SCALE_BITS), round(offset * UNITS_PER_NAT), largest)
+        self._rule = Rule(round(scale * 2**SCALE_BITS), round(2 * offset * STEPS_PER_NAT))
 
     def decode(self, llrs: np.ndarray, *sent: np.ndarray) -> Decoding:
-        work, messages, room = self._arrays(len(llrs), np.array([1, -1, CERTAIN], np.int16), np.int8)
+        work, messages, room = self._arrays(len(llrs), _BYTE_LEVELS)
         min_sum(layout_of(self.code._matrix), work, self._rule, self.iterations, llrs, messages, room)
         return self._decoding(work)
 
@@ -87,7 +82,7 @@ class SumProduct(_MessagePassing):
         self.schedule = schedule
 
     def decode(self, llrs: np.ndarray, *sent: np.ndarray) -> Decoding:
-        work, messages, room = self._arrays(len(llrs), _FLOAT_LEVELS, np.float32)
+        work, messages, room = self._arrays(len(llrs), _FLOAT_LEVELS)
         frozen = aligned((len(work.beliefs) if self.schedule == "flooding" else 0,), np.int32)
         values = for_kernel(llrs + np.float32(0), np.float32).view(np.int32)  # the sum turns -0 into 0
         sum_product(layout_of(self.code._matrix), work, frozen, self.iterations, values, messages, room)

@@ -23,7 +23,7 @@ class Matrix:
     shifts: np.ndarray
     positions: np.ndarray  # (groups, size): the columns of each group of bits
     is_sent: np.ndarray  # for each column
-    open_circulant: int = -1  # this one lacks the one in its first row, as where an accumulator begins
+    open_circulant: int = -1  # in the first layer, it lacks its first row's one, as an accumulator does
 
     @property
     def size(self) -> int:

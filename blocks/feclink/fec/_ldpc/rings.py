@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from feclink._kernels.jit import inline, subroutine
-from feclink._kernels.layouts import aligned
-from feclink._kernels.simd import load, negative_mask, pointer, store
+from feclink._kernels.layouts import aligned, low_bits
+from feclink._kernels.simd import Lanes, load, negative_mask, pointer, store
 from feclink.fec._ldpc.layout import LANES, Layout
 
 
@@ -20,6 +20,7 @@ class Work(NamedTuple):
     row: np.ndarray  # one frame's values in their own order
     hidden: np.ndarray  # the beliefs of the open circulant's bit, while they are out of the ring
     levels: np.ndarray  # the weakest belief in a 0, that in a 1, and a certain 0
+    masks: np.ndarray  # a vector of ones, then one of zeros
     bits: np.ndarray  # packed messages, in rows of whole vectors
     converged: np.ndarray
     iterations: np.ndarray
@@ -32,14 +33,15 @@ def new_work(layout: Layout, frames: int, n: int, k: int, levels: np.ndarray) ->
         aligned((n + LANES,), kind),
         np.empty(LANES, kind),
         levels.view(kind),
-        np.empty((frames, -(-k // LANES)), np.uint32),
+        np.repeat([-1, 0], LANES).astype(kind),
+        np.empty((frames, -(-k // LANES)), np.int64),
         np.empty(frames, bool),
         np.empty(frames, np.int64),
     )
 
 
 @inline
-def close_ring(layout: Layout, beliefs: Any, ring: int) -> None:
+def _close_ring(layout: Layout, beliefs: Any, ring: int) -> None:
     if layout.stride > LANES:
         store(beliefs, ring + layout.width, load(beliefs, ring, LANES))
 
@@ -74,55 +76,70 @@ def put_frame(layout: Layout, work: Work, row: np.ndarray, slot: int) -> None:
 @subroutine
 def close_rings(layout: Layout, work: Work) -> None:
     for ring in range(layout.ring_count):
-        close_ring(layout, pointer(work.beliefs), ring * layout.stride)
-
-
-@subroutine
-def hide_open_bit(layout: Layout, work: Work, beliefs: np.ndarray, place: int) -> None:
-    """To a check, a certain 0 is the same as no bit."""
-    for slot in range(layout.frames):
-        work.hidden[slot] = beliefs[place + slot]
-        beliefs[place + slot] = work.levels[2]
-    close_ring(layout, pointer(beliefs), layout.open_after)
-
-
-@subroutine
-def restore_open_bit(layout: Layout, work: Work, beliefs: np.ndarray, place: int) -> None:
-    for slot in range(layout.frames):
-        beliefs[place + slot] = work.hidden[slot]
-    close_ring(layout, pointer(beliefs), layout.open_after)
+        _close_ring(layout, pointer(work.beliefs), ring * layout.stride)
 
 
 @inline
-def add_changes(layout: Layout, beliefs: Any, edge: int, changes: Any, start: int) -> None:
-    """Add to an edge's bits as they are now. `changes` is in the order of its checks, and gets spoilt."""
-    places, ring = pointer(layout.before_edge), pointer(layout.rings)[edge]
-    for vector in range(layout.vectors):
-        at = start + LANES * vector
-        now = load(beliefs, places[edge * layout.vectors + vector], LANES)
-        store(changes, at, now + load(changes, at, LANES))
-    for at in range(0, LANES * layout.vectors, LANES):
-        store(beliefs, ring + at, load(changes, start + at, LANES))
-    close_ring(layout, beliefs, ring)
+def hide_open_bit(layout: Layout, work: Work, beliefs: np.ndarray, layer: int) -> None:
+    """To a check, a certain 0 is the same as no bit."""
+    if layer == layout.open_layer:
+        for slot in range(layout.frames):
+            work.hidden[slot] = beliefs[layout.open_place + slot]
+            beliefs[layout.open_place + slot] = work.levels[2]
+        _close_ring(layout, pointer(beliefs), layout.open_ring)
+
+
+@inline
+def restore_open_bit(layout: Layout, work: Work, beliefs: np.ndarray, layer: int) -> None:
+    if layer == layout.open_layer:
+        for slot in range(layout.frames):
+            beliefs[layout.open_place + slot] = work.hidden[slot]
+        _close_ring(layout, pointer(beliefs), layout.open_ring)
+
+
+@inline
+def first_lanes(work: Work, count: int) -> Lanes:
+    """A mask of that many, or of all."""
+    return load(pointer(work.masks), max(LANES - count, 0), LANES)
+
+
+@inline
+def begin_layer(layout: Layout, work: Work, layer: int) -> None:
+    beliefs = pointer(work.beliefs)
+    hide_open_bit(layout, work, work.beliefs, layer)
+    for repeat in range(layout.repeat_bounds[layer], layout.repeat_bounds[layer + 1]):
+        ring, spare = layout.repeats[repeat, 0], layout.repeats[repeat, 1]
+        for at in range(0, layout.stride, LANES):
+            store(beliefs, spare + at, load(beliefs, ring + at, LANES))
+            store(beliefs, spare + layout.stride + at, load(beliefs, ring + at, LANES))
+
+
+@inline
+def merge_copies(layout: Layout, work: Work, layer: int) -> None:
+    beliefs, rings, overruns = pointer(work.beliefs), pointer(layout.rings), pointer(layout.overruns)
+    for edge in range(layout.bounds[layer], layout.bounds[layer + 1] if layout.stride > LANES else 0):
+        head, copy = load(beliefs, rings[edge], LANES), load(beliefs, rings[edge] + layout.width, LANES)
+        merged = head ^ ((head ^ copy) & first_lanes(work, overruns[edge]))
+        store(beliefs, rings[edge], merged)
+        store(beliefs, rings[edge] + layout.width, merged)
 
 
 @inline
 def _failing_frames(layout: Layout, work: Work, wanted: int) -> int:
     """A bit for each slot with a check that fails. The search ends once all those `wanted` have one."""
-    beliefs, places, failing = pointer(work.beliefs), pointer(layout.at_rest), 0
-    for layer in range(len(layout.repeats)):
-        if layer == layout.open_layer:
-            hide_open_bit(layout, work, work.beliefs, layout.open_at_rest)
-        for vector in range(layout.vectors):
+    beliefs, places, failing, at = pointer(work.beliefs), pointer(layout.places), 0, 0
+    for layer in range(len(layout.bounds) - 1):
+        hide_open_bit(layout, work, work.beliefs, layer)
+        for _vector in range(layout.vectors):
             signs = load(beliefs, 0, LANES) & 0
-            for edge in range(layout.bounds[layer], layout.bounds[layer + 1]):
-                signs ^= load(beliefs, places[edge * layout.vectors + vector], LANES)
+            for _edge in range(layout.bounds[layer + 1] - layout.bounds[layer]):
+                signs ^= load(beliefs, places[at], LANES)
+                at += 1
             failing |= negative_mask(signs)
-        if layer == layout.open_layer:
-            restore_open_bit(layout, work, work.beliefs, layout.open_at_rest)
+        restore_open_bit(layout, work, work.beliefs, layer)
         half = LANES // 2
         while half >= layout.frames:
-            failing |= failing >> half
+            failing = (failing | failing >> half) & low_bits(half)
             half //= 2
         if failing & wanted == wanted:
             break

@@ -11,14 +11,17 @@ import numpy as np
 from numba import float32, int32
 
 from feclink._kernels.jit import inline, kernel, subroutine
+from feclink._kernels.layouts import low_bits
 from feclink._kernels.simd import Lanes, filled, fma, load, maximum, minimum, pointer, store, view
 from feclink._kernels.vector_math import exp, log, with_sign_bit
 from feclink.fec._ldpc.layout import LANES, Layout
 from feclink.fec._ldpc.rings import (
     Work,
-    add_changes,
+    begin_layer,
     close_rings,
+    first_lanes,
     hide_open_bit,
+    merge_copies,
     put_frame,
     restore_open_bit,
     retire,
@@ -35,30 +38,42 @@ def _odds_of_sum(first: Lanes, second: Lanes) -> Lanes:
 
 @inline
 def _update_checks(
-    layout: Layout, layer: int, vector: int, beliefs: Any, places: Any, messages: Any, room: Any
+    first: int, degree: int, in_use: Lanes, source: Any, target: Any, messages: Any, room: Any
 ) -> None:
-    """Leave in `room` how each message changed. Behind that, it takes each edge's odds and those before."""
-    first, end, span = layout.bounds[layer], layout.bounds[layer + 1], LANES * layout.vectors
-    to_room, to_odds = -first * span, (end - first) * span - 2 * LANES * first
-    before = after = filled(load(beliefs, 0, LANES), _SMALLEST_ODDS)
-    signs = view(before, int32)
-    for edge in range(first, end):
-        at = edge * span + LANES * vector
-        extrinsic = load(beliefs, places[edge * layout.vectors + vector], LANES) - load(messages, at, LANES)
+    """One vector of checks, whose edges begin at `first`. `source` and `target` are beliefs and their places.
+
+    For each edge, `room` takes its extrinsic value, the odds of that, and those of the edges before.
+    """
+    (read, read_places), (beliefs, places) = source, target
+    before = after = filled(view(in_use, float32), _SMALLEST_ODDS)
+    signs = filled(in_use, 0)
+    for edge in range(degree):
+        at, kept = first + edge, 3 * LANES * edge
+        extrinsic = load(read, read_places[at], LANES) - load(messages, LANES * at, LANES)
         odds = exp(minimum(abs(extrinsic), LARGEST_MESSAGE) * -1)
-        store(room, to_room + at, extrinsic)
-        store(room, to_odds + 2 * LANES * edge, odds)
-        store(room, to_odds + 2 * LANES * edge + LANES, before)
+        store(room, kept, extrinsic)
+        store(room, kept + LANES, odds)
+        store(room, kept + 2 * LANES, before)
         before = _odds_of_sum(before, odds)
         signs ^= view(extrinsic, int32)
-    for edge in range(end - 1, first - 1, -1):
-        at = edge * span + LANES * vector
-        others = _odds_of_sum(load(room, to_odds + 2 * LANES * edge + LANES, LANES), after)
-        after = _odds_of_sum(after, load(room, to_odds + 2 * LANES * edge, LANES))
-        size = maximum(log(others) * -1, 0)
-        new = with_sign_bit(size, signs ^ view(load(room, to_room + at, LANES), int32))
-        store(room, to_room + at, new - load(messages, at, LANES))
-        store(messages, at, new)
+    for edge in range(degree - 1, -1, -1):
+        at, kept = first + edge, 3 * LANES * edge
+        others = _odds_of_sum(load(room, kept + 2 * LANES, LANES), after)
+        after = _odds_of_sum(after, load(room, kept + LANES, LANES))
+        size = view(view(maximum(log(others) * -1, 0), int32) & in_use, float32)
+        new = with_sign_bit(size, signs ^ view(load(room, kept, LANES), int32))
+        change = new - load(messages, LANES * at, LANES)
+        store(messages, LANES * at, new)
+        store(beliefs, places[at], load(beliefs, places[at], LANES) + change)
+
+
+@inline
+def _add_repeats(layout: Layout, layer: int, beliefs: Any) -> None:
+    for repeat in range(layout.repeat_bounds[layer], layout.repeat_bounds[layer + 1]):
+        ring, spare = layout.repeats[repeat, 0], layout.repeats[repeat, 1]
+        for at in range(0, layout.stride, LANES):
+            change = load(beliefs, spare + at, LANES) - load(beliefs, spare + layout.stride + at, LANES)
+            store(beliefs, ring + at, load(beliefs, ring + at, LANES) + change)
 
 
 @subroutine
@@ -66,23 +81,23 @@ def _iterate(layout: Layout, work: Work, frozen: np.ndarray, messages: np.ndarra
     """With flooding, the checks read `frozen`: the beliefs as the iteration found them. Else it is empty."""
     for at in range(len(frozen)):
         frozen[at] = work.beliefs[at]
-    read = frozen if len(frozen) else work.beliefs
-    places = layout.at_rest if len(frozen) else layout.before_layer
-    open_place = layout.open_at_rest if len(frozen) else layout.open_before
-    source, beliefs = pointer(read.view(float32)), pointer(work.beliefs.view(float32))
-    span = LANES * layout.vectors
-    for layer in range(len(layout.repeats)):
-        if layer == layout.open_layer:
-            hide_open_bit(layout, work, read, open_place)
-        for vector in range(layout.vectors):
-            _update_checks(layout, layer, vector, source, pointer(places), pointer(messages), pointer(room))
-        if layer == layout.open_layer:
-            restore_open_bit(layout, work, read, open_place)
-            hide_open_bit(layout, work, work.beliefs, layout.open_before)
-        for edge in range(layout.bounds[layer], layout.bounds[layer + 1]):
-            add_changes(layout, beliefs, edge, pointer(room), (edge - layout.bounds[layer]) * span)
-        if layer == layout.open_layer:
-            restore_open_bit(layout, work, work.beliefs, layout.open_after)
+    target = pointer(work.beliefs.view(float32)), pointer(layout.private_places)
+    source = (pointer(frozen.view(float32)), pointer(layout.places)) if len(frozen) else target
+    first = 0
+    for layer in range(len(layout.bounds) - 1):
+        degree = layout.bounds[layer + 1] - layout.bounds[layer]
+        if len(frozen):
+            hide_open_bit(layout, work, frozen, layer)
+        begin_layer(layout, work, layer)
+        for lane in range(0, layout.width, LANES):
+            in_use = first_lanes(work, layout.width - lane)
+            _update_checks(first, degree, in_use, source, target, pointer(messages), pointer(room))
+            first += degree
+        merge_copies(layout, work, layer)
+        _add_repeats(layout, layer, target[0])
+        restore_open_bit(layout, work, work.beliefs, layer)
+        if len(frozen):
+            restore_open_bit(layout, work, frozen, layer)
 
 
 @kernel
@@ -102,7 +117,7 @@ def sum_product(
             put_frame(layout, work, llrs[first + slot], slot)
         close_rings(layout, work)
         messages[:] = 0
-        active = (1 << slots) - 1
+        active = low_bits(slots)
         for done in range(iterations + 1):
             active = retire(layout, work, first, active, done, done == iterations)
             if not active:
