@@ -5,9 +5,11 @@ import functools
 import os
 import platform
 from importlib.metadata import version
+from pathlib import Path
 
 SECTIONS = "peers", "blocks", "processes", "modes", "scaling", "ceiling", "sync"
 SECTIONS += "receiver", "receiver-memory", "receiver-loss", "coupled", "decoders", "g709", "cluster", "kp4"
+SECTIONS += ("ldpc",)
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2,+popcnt,+lzcnt"}
 
 
@@ -28,6 +30,7 @@ def main() -> None:
     )
     parser.add_argument("--rounds", type=int, help="of receiver (3) and --against (5)")
     parser.add_argument("--gigabytes", type=float, default=10, help="of receiver-memory's stream (10)")
+    parser.add_argument("--xdsopl", type=Path, metavar="PROGRAM", help="xdsopl/LDPC's testbench, for ldpc")
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"unknown section {unknown.pop()}; choose from {', '.join(SECTIONS)}")
@@ -43,6 +46,7 @@ def main() -> None:
     import peers
     import receiver
     import sync_loss
+    import xdsopl_peer
     from feclink._base.cores import usable_cores
     from llvmlite.binding import get_host_cpu_name
     from timing import feclink
@@ -71,6 +75,7 @@ def main() -> None:
         coupled.rated_input,
         cluster.report,
         libfec_peer.report,
+        functools.partial(xdsopl_peer.report, arguments.xdsopl),
     )
     for name, report in zip(SECTIONS, reports, strict=True):
         if name in (arguments.sections or SECTIONS):

@@ -34,7 +34,7 @@ class _MessagePassing(Algorithm):
         self.iterations = int(iterations)
 
     def _arrays(self, frames: int, levels: np.ndarray) -> tuple[Work, np.ndarray, np.ndarray]:
-        """The work, the messages, and room for one vector of checks. Each call has its own, for each thread's sake."""
+        """The work, the messages, and room for one vector of checks. No two calls or threads share them."""
         layout = layout_of(self.code._matrix)
         span, degree = LANES * layout.vectors, int(np.diff(layout.bounds).max())
         return (
