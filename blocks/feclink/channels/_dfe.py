@@ -6,16 +6,19 @@ The kernels count amplitudes in levels, 0 to `top`. A row holds the `axes` (I, o
 from typing import NamedTuple
 
 import numpy as np
+from numba import float32, int32
 
 from feclink._base.errors import InputError, require_range
-from feclink._kernels.jit import inline, kernel
+from feclink._kernels.jit import kernel
 from feclink._kernels.layouts import for_kernel, with_slack
 from feclink._kernels.random import check_seed, random_words
+from feclink._kernels.simd import pointer
 from feclink.modem import constellation_in
 from feclink.runtime import SYMBOLS, Block, Port
 
 _LEAD_IN = 11  # the purpose of its random levels
 _LEAD_IN_PER_LEVEL = 32  # a burst outlasts 32 M symbols with a probability below (1 - 1/M)^(32 M) < 2e-14
+_FRAMES_IN_TURN = 8
 _WIDEST_RESIDUAL = 0.49  # of the spacing, so that the demapper decides as the slicer did
 
 
@@ -44,49 +47,68 @@ def _levels_of(symbols: Port) -> _Levels:
     return _Levels(axes, top, 2 * highest / top)
 
 
-@inline
-def _nearest(level: float, top: int) -> float:
-    return min(max(np.rint(level), 0.0), float(top))
-
-
 @kernel
 def _send(
-    data: np.ndarray, lead_in: np.ndarray, sent: np.ndarray, levels: _Levels, tap: float, precode: bool
+    data: np.ndarray,
+    lead_in: np.ndarray,
+    sent: np.ndarray,
+    line: np.ndarray,
+    levels: _Levels,
+    tap: float,
+    precode: bool,
 ) -> None:
-    """P[j] = (G[j] - P[j-1]) mod M if it precodes, and then y[j] = x[j] + tap x[j-1]."""
+    """P[j] = (G[j] - P[j-1]) mod M if it precodes, and then y[j] = x[j] + tap x[j-1].
+
+    `line` has room for a frame's levels, behind one symbol of zeros.
+    """
     axes, top, spacing = levels
-    middle, per_spacing, lead = top / 2, 1 / spacing, lead_in.shape[1]
+    lead, size = lead_in.shape[1], sent.shape[1]
+    earlier, level = pointer(line), pointer(line[axes:])
+    per_spacing, offset = float32(1 / spacing), float32(top / 2 + 0.5)
+    main, post, mean = float32(spacing), float32(tap * spacing), float32((1 + tap) * spacing * top / 2)
     for frame in range(len(data)):
-        for axis in range(axes):
+        source, target = pointer(data[frame]), pointer(sent[frame])
+        for at in range(lead):
+            level[at] = lead_in[frame, at] & top
+        for at in range(size - lead):
+            level[lead + at] = int32(source[at] * per_spacing + offset)
+        for axis in range(axes if precode else 0):
             before = 0
-            for at in range(axis, sent.shape[1], axes):
-                if at < lead:
-                    level = lead_in[frame, at] & top
-                else:
-                    level = int(data[frame, at - lead] * per_spacing + middle + 0.5)
-                if precode:
-                    level = (level - before) & top
-                sent[frame, at] = (level - middle + tap * (before - middle)) * spacing
-                before = level
+            for at in range(axis, size, axes):
+                before = (level[at] - before) & top
+                level[at] = before
+        for at in range(size):
+            target[at] = main * float32(level[at]) + post * float32(earlier[at]) - mean
 
 
 @kernel
-def _equalise(received: np.ndarray, data: np.ndarray, levels: _Levels, tap: float, precode: bool) -> None:
-    """z[j] = y[j] - tap D[j-1], and D[j] is the level nearest to it. Then G[j] = (D[j] + D[j-1]) mod M."""
+def _equalise(
+    received: np.ndarray, data: np.ndarray, line: np.ndarray, levels: _Levels, tap: float, precode: bool
+) -> None:
+    """z[j] = y[j] - tap D[j-1], and D[j] is the level nearest to it. Then G[j] = (D[j] + D[j-1]) mod M.
+
+    Each decision waits for the one before, so several frames take turns. `line` has a row for each of them.
+    """
     axes, top, spacing = levels
-    middle, per_spacing, lead = top / 2, 1 / spacing, received.shape[1] - data.shape[1]
-    for frame in range(len(data)):
-        for axis in range(axes):
-            before = 0.0
-            for at in range(axis, received.shape[1], axes):
-                level = received[frame, at] * per_spacing + middle * (1 + tap) - tap * before
-                decided = _nearest(level, top)
+    size, lead = received.shape[1], received.shape[1] - data.shape[1]
+    middle, per_spacing, feedback = float32(top / 2), float32(1 / spacing), float32(tap)
+    offset, highest, widest = float32((1 + tap) * top / 2), float32(top), float32(_WIDEST_RESIDUAL)
+    for first in range(0, len(data), len(line)):
+        frames = min(len(line), len(data) - first)
+        source, decided, stride = pointer(received[first]), pointer(line[0]), line.shape[1]
+        for at in range(size):
+            for row in range(frames):
+                level = source[row * size + at] * per_spacing + offset - feedback * decided[row * stride + at]
+                decided[row * stride + at + axes] = min(max(np.rint(level), float32(0)), highest)
+        for row in range(frames):
+            source, target = pointer(received[first + row, lead:]), pointer(data[first + row])
+            earlier, now = pointer(line[row, lead:]), pointer(line[row, lead + axes :])
+            for at in range(size - lead):
+                level = source[at] * per_spacing + offset - feedback * earlier[at]
                 if precode:
-                    residual = min(max(level - decided, -_WIDEST_RESIDUAL), _WIDEST_RESIDUAL)
-                    level = (int(decided + before) & top) + residual
-                if at >= lead:
-                    data[frame, at - lead] = (level - middle) * spacing
-                before = decided
+                    residual = min(max(level - now[at], -widest), widest)
+                    level = float32(int32(int32(now[at] + earlier[at]) & top)) + residual
+                target[at] = (level - middle) * float32(spacing)
 
 
 def _rows(symbols: np.ndarray) -> np.ndarray:
@@ -133,7 +155,8 @@ class DecisionFeedback(Block):
         levels, frames = self._levels, len(symbols)
         lead_in = random_words(self._seed, _LEAD_IN, self.batch.first, frames, levels.axes * levels.lead_in)
         sent = with_slack((frames, levels.lead_in + symbols[0].size), symbols.dtype.type)
-        _send(_rows(symbols), lead_in, sent.view(np.float32), levels, self.tap, self.precode)
+        line = np.zeros(levels.axes * (1 + sent.shape[1]), np.int32)
+        _send(_rows(symbols), lead_in, sent.view(np.float32), line, levels, self.tap, self.precode)
         return sent
 
 
@@ -159,5 +182,6 @@ class Slicer(Block):
             if values.shape == symbols.shape:
                 tags[name] = values[:, lead_in:]
         data = with_slack((len(symbols), symbols[0].size - lead_in), symbols.dtype.type)
-        _equalise(_rows(symbols), data.view(np.float32), self._levels, self._tap, self._precode)
+        line = np.zeros((_FRAMES_IN_TURN, self._levels.axes * (1 + symbols[0].size)), np.float32)
+        _equalise(_rows(symbols), data.view(np.float32), line, self._levels, self._tap, self._precode)
         return data

@@ -102,9 +102,9 @@ class GilbertElliott(Block):
         require_range("rise_db", rise_db, 0, 100)
         self.gap, self.length, self.rise_db = float(gap), float(length), float(rise_db)
 
-    def symbols_per_event(self) -> float:
-        """So that a method that extrapolates can tell whether it has seen enough bursts."""
-        return self.gap + self.length
+    def burst_times(self) -> tuple[float, float] | None:
+        """The mean length and period in symbols, by which the histogram method knows what it might miss."""
+        return (self.length, self.gap + self.length) if self.rise_db else None
 
     def configure(self, *inputs: Port) -> Port:
         notes = inputs[0].notes

@@ -120,11 +120,22 @@ def sweep(
     target_ber: Annotated[
         float | None, option("Find the Eb/N0 that reaches this BER.", metavar="BER")
     ] = None,
+    target_flr: Annotated[
+        float | None, option("Or this frame loss ratio, by --method histogram.", metavar="RATIO")
+    ] = None,
+    along: Annotated[
+        str | None, option("Find this varied setting's value instead, at each SNR.", metavar="NAME")
+    ] = None,
     method: Annotated[
-        str, option("monte-carlo counts errors; splitting estimates rates down to 1e-15.", metavar="NAME")
+        str,
+        option(
+            "monte-carlo counts errors. Down to 1e-15, splitting estimates rates, "
+            "and histogram models those of Reed-Solomon codes.",
+            metavar="NAME",
+        ),
     ] = "monte-carlo",
     runs: Annotated[int, option("The independent runs of splitting.", metavar="N")] = 8,
-    effort: Annotated[float, option("Multiplies the work of each run.", metavar="FACTOR")] = 1,
+    effort: Annotated[float, option("Multiplies the work of an estimate.", metavar="FACTOR")] = 1,
     keep_failures: Annotated[
         bool, option("Keep some of its failing frames in --out.", "--keep-failures")
     ] = False,
@@ -154,6 +165,8 @@ def sweep(
     feclink sweep --ebn0 7.6,7.7 --decoder ibdd-cr --decoder ibdd-sr
     feclink sweep --modulation bpsk --target-ber 1e-6 --min-frame-errors 30
     feclink sweep --modulation bpsk --method splitting --target-ber 1e-15 --out deep.json
+    feclink sweep --code kp4 --modulation pam4 --method histogram --target-ber 1e-15
+    feclink sweep --ebn0 7.7 --vary iterations=2,20 --along iterations --target-ber 1e-4
     feclink sweep --pre-fec-ber 0.017,0.018 --vary iterations=6,12 --plot ber.png --x pre-fec-ber
     """
     from feclink import analysis
@@ -173,8 +186,8 @@ def sweep(
         require_writable(out, force)
     # The plot and the table of a sweep that is being resumed are its own to draw again.
     saved = analysis.SweepResults.load(kept_in) if kept_in and kept_in.exists() else analysis.SweepResults({})
-    along = [*varied, *(name for point in saved.points for name in point["varied"])]
-    _, rate = analysis.axis_names(x, y, along)
+    x_names = [*varied, *(name for point in saved.points for name in point["varied"])]
+    _, rate = analysis.axis_names(x, y, x_names)
     analysis.require_rate(rate, "correctable_symbols" in link.fec_code.notes(), link.fec_code.label)
     outputs = [os.path.realpath(path) for path in (out, plot, csv) if path]
     if len(set(outputs)) < len(outputs):
@@ -190,6 +203,8 @@ def sweep(
             name = analysis.curve_name(point)
             if point["method"] == "splitting":
                 return update(f"{name} {point['ebn0_db']:6.3f} dB", share, f"{point['runs']} of {runs} runs")
+            if point["method"] == "histogram":
+                return update(f"{name} {point['ebn0_db']:6.3f} dB", share, f"{point['frames']:,} frames")
             latest[name, point["ebn0_db"]] = point
             remark = f"BER {error_rate(point)[0]}, {point['frame_errors']:,} of {point['frames']:,} bad"
             remark += f", {point['frames_lost']:,} lost" if point["frames_lost"] else ""
@@ -206,6 +221,8 @@ def sweep(
                 min_frame_errors=min_frame_errors,
                 max_frames=max_frames,
                 target_ber=target_ber,
+                target_flr=target_flr,
+                along=along,
                 method=method.lower(),
                 runs=runs,
                 effort=effort,
@@ -229,5 +246,6 @@ def sweep(
             print_json(results._fields())
         else:
             print(results)
-    if method.lower() == "splitting" and results._lacks_figures:
-        raise FeclinkError("splitting could not give every figure; the lines above say why")
+    if results._lacks_figures:
+        failed = "splitting" if method.lower() == "splitting" else "the sweep"
+        raise FeclinkError(f"{failed} could not give every figure; the lines above say why")

@@ -18,9 +18,8 @@ from feclink.analysis._plots.series import (
     require_rate,
     series_of,
 )
-from feclink.analysis._results.curve import Curve
+from feclink.analysis._results.curve import COUNTED, Curve
 from feclink.analysis._results.text import value_text
-from feclink.analysis._splitting.ladder import SPLITTING
 from feclink.fec import DECODERS
 
 _SIZE = 7.2, 4.2
@@ -54,7 +53,7 @@ def _draw_estimates(axes: Any, xs: list[float], points: list[dict[str, Any]], y:
     low, high = np.array([point[f"{y}_interval"] for point in points]).T
     axes.fill_between(at, low, high, color=colour, alpha=0.2, lw=0)
     axes.vlines(at, low, high, color=colour, alpha=0.4, lw=0.7)
-    if y == "ber" and all(point["textbook_floor"] for point in points):
+    if y == "ber" and all(point.get("textbook_floor") for point in points):
         axes.plot(at, [point["textbook_floor"] for point in points], **_FLOOR_STYLE)
 
 
@@ -134,7 +133,7 @@ def _draw(axes: Any, lines: list[Series], x: str, y: str, thresholds: bool, shan
     for line, label, slot, xs in zip(lines, labels, _slots(lines), _positions(axes, lines, x), strict=True):
         turn, place = divmod(slot, len(COLOURS))
         style = {"color": COLOURS[place], "marker": MARKERS[place], "ls": ["-", "--", "-."][turn % 3]}
-        draw = _draw_estimates if line.points[0]["method"] == SPLITTING else _draw_line
+        draw = _draw_line if line.points[0]["method"] == COUNTED else _draw_estimates
         draw(axes, xs, line.points, y, label=label, **style)
         facts = line.curve.facts
         theory = (

@@ -21,7 +21,7 @@ RATE_AXES = {
 _RATE_NAMES = {"ber": "ber", "fer": "fer", "cer": "codeword_error_ratio", "flr": "frame_loss_ratio"}
 _SHORT_NAMES = {"ebn0": "ebn0_db", "esn0": "esn0_db", "raw_ber": "pre_fec_ber"}
 _NOISE_TEXTS = {"ebn0_db": "Eb/N0 {:g} dB", "esn0_db": "Es/N0 {:g} dB", "pre_fec_ber": "pre-FEC BER {:g}"}
-_METHOD_TEXTS = {"monte-carlo": "counted", "splitting": "estimated by splitting"}
+_METHOD_TEXTS = {"monte-carlo": "counted", "splitting": "estimated by splitting", "histogram": "modelled"}
 _TRAIT_OF = dict.fromkeys(["llr_bits", "quantizer", "demapper"], "llrs") | dict.fromkeys(
     ["soft_iterations", "plain_iterations"], "iterations"
 )

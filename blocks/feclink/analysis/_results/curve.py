@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from feclink import fec
 from feclink._base.users_code import source_hash
 from feclink._link import DECODER_ALIASES, Link, Record, value_in
+from feclink.analysis._histogram.sample import Modelling
 from feclink.analysis._results.facts import Facts
 from feclink.analysis._results.older_records import record_from_settings
 from feclink.analysis._splitting.ladder import Ladder
@@ -75,6 +76,7 @@ class Curve:
     points: dict[float, "Point"] = field(default_factory=dict)
     tries: list[tuple[float, float]] = field(default_factory=list)  # Eb/N0 and target BER, from a search
     ladders: list[Ladder] = field(default_factory=list)  # its estimates by splitting
+    modelling: Modelling = field(default_factory=Modelling)  # and by the histogram method
 
     @classmethod
     def of(cls, link: Link, table: Any) -> "Curve":
@@ -100,7 +102,9 @@ class Curve:
     def estimated(self) -> list[dict[str, Any]]:
         """The points that splitting gave, in the form of `Point.described` but with no counts."""
         best_last = sorted(self.ladders, key=lambda ladder: ladder.work)
-        found = {each["ebn0_db"]: each for ladder in best_last for each in ladder.estimates()}
+        return self._labelled({each["ebn0_db"]: each for ladder in best_last for each in ladder.estimates()})
+
+    def _labelled(self, found: dict[float, dict[str, Any]]) -> list[dict[str, Any]]:
         return [
             {"decoder": self.decoder, "ebn0_db": at, "esn0_db": round(at + self.esn0_offset_db, 10)}
             | found[at]
@@ -109,7 +113,12 @@ class Curve:
         ]
 
     def described_points(self) -> list[dict[str, Any]]:
-        return [*(point.described() for point in self.measured()), *self.estimated()]
+        counted = (point.described() for point in self.measured())
+        return [*counted, *self.estimated(), *self._labelled(self.modelling.points)]
+
+    @property
+    def has_counts(self) -> bool:
+        return bool(self.measured() or self.ladders or self.modelling.samples)
 
     def value_of(self, setting: str) -> list[Any]:
         """In a list, which is empty if none of its parts has that setting."""

@@ -11,6 +11,7 @@ from feclink import fec
 from feclink._base.errors import InputError, require_choice, require_range
 from feclink._base.snr import check_snr
 from feclink._link import Link, flat
+from feclink.analysis._histogram.sample import HISTOGRAM, Modelling
 from feclink.analysis._results.curve import COUNTED, LEVELS, Curve, Tally
 from feclink.analysis._results.facts import Facts
 from feclink.analysis._splitting.ladder import SPLITTING, Ladder
@@ -63,6 +64,7 @@ def _entry(curve: Curve) -> dict[str, Any]:
         "facts": asdict(curve.facts),
         "ladders": [ladder.as_json() for ladder in curve.ladders],
         "before_cuts": before_cuts,
+        **({"modelling": curve.modelling.as_json()} if curve.modelling.samples else {}),
     }
 
 
@@ -101,6 +103,8 @@ def _read_curve(entry: dict[str, Any]) -> Curve:
     curve.weights = entry["weights"] and dict(entry["weights"])
     curve.tries = [(check_snr("ebn0_db", ebn0_db), float(target)) for ebn0_db, target in entry["tries"]]
     curve.ladders = [Ladder.from_json(ladder) for ladder in entry.get("ladders", [])]
+    if "modelling" in entry:
+        curve.modelling = Modelling.from_json(entry["modelling"])
     if "record" in entry:
         curve.record, curve.behaviour = dict(entry["record"]), dict(entry["behaviour"])
         flat(curve.record)  # a damaged one fails here, and not in the middle of a sweep
@@ -128,10 +132,13 @@ def read_curves(document: dict[str, Any]) -> list[Curve]:
         document = _migrated(document)
     curves = [_read_curve(entry) for entry in document["curves"]]
     for entry in document["points"]:
-        require_choice("method", entry["method"], (COUNTED, SPLITTING))
+        require_choice("method", entry["method"], (COUNTED, SPLITTING, HISTOGRAM))
         if entry["method"] == SPLITTING:
             continue  # it follows from its curve's runs
         require_range("a point's curve", entry["curve"], 0, len(curves) - 1, whole=True)
+        if entry["method"] == HISTOGRAM:
+            curves[entry["curve"]].modelling.read_point(entry)
+            continue
         point = curves[entry["curve"]].point(check_snr("ebn0_db", entry["ebn0_db"]))
         point.counts, point.lost, point.seconds = _read_tally(entry, point.curve.facts)
         point.asked = {str(name): float(value) for name, value in entry.get("asked", {}).items()}

@@ -27,7 +27,7 @@ class SweepResults:
         self.targets: list[dict[str, Any]] = []
         self._curves: list[Curve] = []
         self._commands: list[str] = []
-        self._lacks_figures = False  # among those that the latest sweep by splitting asked for
+        self._lacks_figures = False  # among those that the latest sweep asked for
 
     @property
     def points(self) -> list[dict[str, Any]]:
@@ -44,12 +44,12 @@ class SweepResults:
 
     @property
     def warnings(self) -> list[str]:
-        """Why splitting gave no figure at an SNR that was asked for."""
+        """Why splitting or the histogram method gave no figure at an SNR that was asked for."""
         return [
             f"{_text.curve_name({'decoder': curve.decoder, 'varied': curve.varied})}: {warning}"
             for curve in self._curves
-            for ladder in curve.ladders
-            for warning in ladder.warnings()
+            for warnings in (*(ladder.warnings() for ladder in curve.ladders), curve.modelling.warnings())
+            for warning in warnings
         ]
 
     @property
@@ -68,7 +68,8 @@ class SweepResults:
         ]
 
     def __repr__(self) -> str:
-        return "\n".join([_text.table(self.points), *map(_text.target_line, self.targets), *self.warnings])
+        table = [_text.table(self.points)] if self.points or not (self.targets or self.warnings) else []
+        return "\n".join([*table, *map(_text.target_line, self.targets), *self.warnings])
 
     def _repr_html_(self) -> str:
         return _text.html_table(self.points, self.targets, self.warnings)
@@ -78,7 +79,7 @@ class SweepResults:
         return plot(self, path, **options)
 
     def _replace_target(self, target: dict[str, Any]) -> None:
-        key = "decoder", "target_ber", "varied", "method"
+        key = "decoder", "target_ber", "target_frame_loss_ratio", "varied", "method", "along", "asked"
         others = [old for old in self.targets if any(old.get(name) != target.get(name) for name in key)]
         self.targets = [*others, target]
 
@@ -97,10 +98,9 @@ class SweepResults:
             results = cls(dict(document["settings"]))
             results._commands = list(document["commands"])
             results._curves = _file.read_curves(document)
-            results.targets = [
-                {"target_ber": float(target["target_ber"]), "varied": {}, **target}
-                for target in document["targets"]
-            ]
+            results.targets = [{"varied": {}, **target} for target in document["targets"]]
+            for target in results.targets:
+                float(target.get("target_frame_loss_ratio") or target["target_ber"])  # or it is damaged
             return results
 
     def to_csv(self, path: str | Path, *, overwrite: bool = False) -> None:

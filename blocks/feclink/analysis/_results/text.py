@@ -6,8 +6,14 @@ from typing import Any
 
 from feclink.meters import error_rate
 
-_ADVICE = "raise --max-frames, or estimate it with --method splitting"
+_ADVICE = "raise --max-frames, or estimate it with --method splitting (histogram, for Reed-Solomon)"
 _OF_CODEWORDS = {"CER": "codeword_error_ratio", "FLR": "frame_loss_ratio"}
+_MODELS = {
+    "independent": "modelled as independent errors",
+    "markov": "modelled as Markov bursts",
+    "counted": "counted",
+}
+_UNITS = {"ebn0_db": "Eb/N0 {:g} dB", "esn0_db": "Es/N0 {:g} dB", "pre_fec_ber": "raw BER {:g}"}
 _LOST = "Lost frames never reached the decoder, and are in no rate."
 
 
@@ -38,6 +44,7 @@ def _rows(points: list[dict[str, Any]]) -> list[list[str]]:
         raw = "-" if point["pre_fec_ber"] is None else f"{point['pre_fec_ber']:.3e}"
         ber, interval = error_rate(point)
         interval += f", estimated from {point['runs']} runs" if point["method"] == "splitting" else ""
+        interval += f", {_MODELS.get(point['model'], 'modelled')}" if "model" in point else ""
         ratios = (error_rate(point, name)[0] for name in ("fer", *of_codewords.values()))
         rows.append([*row, raw, *ratios, ber, interval])
     return rows
@@ -83,7 +90,52 @@ def _estimated_target_line(target: dict[str, Any]) -> str:
     return "\n".join(lines)
 
 
+def _sought(target: dict[str, Any]) -> str:
+    loss = target.get("target_frame_loss_ratio")
+    return f"frame loss ratio {loss:g}" if loss else f"BER {target['target_ber']:g}"
+
+
+def _basis(target: dict[str, Any]) -> str:
+    if "model" in target:
+        return f", {_MODELS.get(target['model'], 'modelled')} from {target['codewords']:,} codewords"
+    return f"; {target['frames_lost']:,} lost frames are not counted" if target.get("frames_lost") else ""
+
+
+def _modelled_target_line(target: dict[str, Any]) -> str:
+    if target["ebn0_db"] is None:
+        return f"{curve_name(target)}: no figure for {_sought(target)}, as {target['fault']}"
+    low, high = target["ebn0_interval_db"]
+    lines = [
+        f"{curve_name(target)} reaches {_sought(target)} at Eb/N0 {target['ebn0_db']:.3f} dB "
+        f"(95%: {low:.3f} to {high:.3f}){_basis(target)}",
+        f"  Es/N0 {target['esn0_db']:.3f} dB",
+        "  raw BER {:.4g} ({:.4g} to {:.4g})".format(target["pre_fec_ber"], *target["pre_fec_ber_interval"]),
+    ]
+    if (gain := target["net_coding_gain_db"]) is not None:
+        interval = target["net_coding_gain_interval_db"]
+        lines.append("  net coding gain {:.3f} dB ({:.3f} to {:.3f})".format(gain, *interval))
+    return "\n".join(lines)
+
+
+def _line_along(target: dict[str, Any]) -> str:
+    ((unit, noise),) = target["asked"].items()
+    start, name = f"{curve_name(target)} at {_UNITS[unit].format(noise)}", target["along"]
+    if (value := target["value"]) is None:
+        return f"{start}: no {name} for {_sought(target)}, as {target['fault']}"
+    low, high = ("?" if end is None else f"{end:.5g}" for end in target["value_interval"])
+    side = "up to" if target["rate_rises"] else "from"
+    found = (
+        f"{start} meets {_sought(target)} {side} {name}={value:.5g} (95%: {low} to {high}){_basis(target)}"
+    )
+    hint = "\n  Only whole values were tried. For others, write the range with decimal points."
+    return found + hint * isinstance(value, int)
+
+
 def target_line(target: dict[str, Any]) -> str:
+    if "along" in target:
+        return _line_along(target)
+    if target.get("method") == "histogram":
+        return _modelled_target_line(target)
     if target.get("method") == "splitting":
         return _estimated_target_line(target)
     low, high = target["ebn0_interval_db"]

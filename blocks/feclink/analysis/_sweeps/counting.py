@@ -5,13 +5,9 @@ order, and the stopping rule looks only at that sum. So the file always holds a 
 """
 
 import concurrent.futures
-import contextlib
 import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any
 
 from feclink._link import Link, require_fresh_randomness
 from feclink._version import __version__
@@ -19,6 +15,7 @@ from feclink.analysis._limits import net_coding_gain, shannon_limit, threshold
 from feclink.analysis._results.curve import Curve, Point, Tally
 from feclink.analysis._results.results import SweepResults
 from feclink.analysis._sweeps import plan as _plan, target as _target
+from feclink.analysis._sweeps.bench import Bench
 from feclink.analysis._sweeps.raw_ber import ebn0_for_pre_fec_ber, ebn0_over_noise_alone
 from feclink.analysis._sweeps.workers import (
     Workers,
@@ -31,10 +28,8 @@ from feclink.meters import Counts
 
 _CHUNK_BITS = 2**21, 2**28  # a chunk is a quarter of what went before it, within these limits
 _CHAIN_SHARE = 10  # a coupled code's chunk has at least this many frames for each one that it leaves out
-_SAVE_SECONDS = 0.25
 _ALMOST_DONE = 0.99
 _AFTER_RAW_ERRORS = "decoder", "llr_bits", "quantizer"
-Progress = Callable[[dict[str, Any], float], None]
 
 
 def chunk_end(first: int, frame_bits: int, fewest: int = 1) -> int:
@@ -226,33 +221,12 @@ class CountingSweep:
             self.results._replace_target(key | found | {"net_coding_gain_db": gain})
 
 
-def count_and_save(
-    state: CountingSweep,
-    workers: contextlib.AbstractContextManager[Workers],
-    target_ber: float | None,
-    path: Path | None,
-    progress: Progress | None,
-) -> None:
-    results, saved_at = state.results, 0.0
-
+def count_all(bench: Bench, state: CountingSweep, target_ber: float | None) -> None:
     def show(point: Point) -> None:
-        if progress:
-            progress(point.described(), state.share_done(point))
-
-    def on_chunk(point: Point) -> None:
-        nonlocal saved_at
-        show(point)
-        if path and time.monotonic() - saved_at > _SAVE_SECONDS:
-            results.save(path, overwrite=True)
-            saved_at = time.monotonic()
+        bench.note(point.described(), state.share_done(point))
 
     for job in state.jobs:
         show(job.point)
-    try:
-        with workers as started:
-            state.run(started, target_ber, on_chunk)
-        if target_ber:
-            state.conclude(target_ber)
-    finally:
-        if path and results.points:
-            results.save(path, overwrite=True)
+    state.run(bench.workers, target_ber, show)
+    if target_ber:
+        state.conclude(target_ber)

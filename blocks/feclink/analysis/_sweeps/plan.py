@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -108,3 +108,36 @@ def plan(link: Link, decoders: Any, vary: Mapping[str, Iterable[Any]]) -> Plan:
     for curve, changed in planned.items():
         curve.behaviour = behaviour(changed)
     return planned
+
+
+class Family(NamedTuple):
+    """Curves that differ in one setting alone. `values` are those given, as its owner has them."""
+
+    link: Link
+    others: dict[str, Any]
+    table: Any
+    setting: str
+    values: list[Any]
+
+    def planned(self, value: float) -> Plan:
+        curve, link = _curve_with(self.link, self.others | {self.setting: value}, self.table)
+        curve.behaviour = behaviour(link)
+        return {curve: link}
+
+
+def families(link: Link, decoders: Any, vary: Mapping[str, Iterable[Any]], along: str) -> list[Family]:
+    """One for each decoder, and each combination of the other values."""
+    values, name = _checked(vary), along.replace("-", "_")
+    if name not in values:
+        raise InputError(f"a search along {name} needs its range; add --vary {name}=LOW,HIGH")
+    given, found = values.pop(name), dict[str, Family]()
+    for each, combination in itertools.product(
+        link.with_decoders(decoders), itertools.product(*values.values())
+    ):
+        others = dict(zip(values, combination, strict=True))
+        curves = [_curve_with(each, others | {name: value}, link.table)[0] for value in given]
+        if name not in curves[0].varied:
+            raise InputError(f"{each.decoder_name} takes no {name} to search along; leave that decoder out")
+        family = Family(each, others, link.table, name, [curve.varied[name] for curve in curves])
+        found.setdefault(repr(curves[0].record), family)
+    return list(found.values())

@@ -52,6 +52,11 @@ def _place_of(new: Curve, curves: list[Curve]) -> Curve:
 def resumed(path: Path | None, planned: Plan) -> tuple[SweepResults, Plan]:
     """The file's results with the planned curves among them, and the plan in terms of those curves."""
     results = SweepResults.load(path) if path and path.exists() else SweepResults({})
+    return results, joined(results, planned, path)
+
+
+def joined(results: SweepResults, planned: Plan, path: Path | None) -> Plan:
+    """Put the planned curves among the results, and give the plan in terms of their curves."""
     older_files.adopt(results, planned, path)
     for old in results._curves:
         if found := conflicts(old, planned):
@@ -76,4 +81,4 @@ def resumed(path: Path | None, planned: Plan) -> tuple[SweepResults, Plan]:
     for target, curve in targets:
         target["varied"] = dict(curve.varied)
     results.settings = _shared_settings(results._curves)
-    return results, placed
+    return placed

@@ -112,6 +112,7 @@ class ReedSolomonCode(Code):
         """A sink counts codewords where it finds these. A code with this one outermost passes them on."""
         return {
             "codeword_message_bits": self.k * self.symbol_bits,
+            "codeword_symbols": self.n,
             "symbol_bits": self.symbol_bits,
             "correctable_symbols": self.t,
             "interleaved_codewords": self.ways,
