@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from feclink._base.users_code import is_users
 from feclink.analysis._histogram import checks
 from feclink.analysis._histogram.fit import Fit
 from feclink.analysis._histogram.rates import Estimate, modelled_rates
@@ -16,6 +17,7 @@ from feclink.runtime import name_of
 _FAILURES_TO_COUNT = 100  # so many need no model
 _FEWEST_SYMBOLS = 30  # wrong ones, for a fit
 _CODEWORDS_TO_CHECK = 100_000
+_MORE_IF_UNKNOWN = 8  # times as many behind a user's block or frame sync, where the SNR may wander
 _FEWEST_BURSTS = 300  # of a block that says how rare they are
 _WIDEST_INTERVAL = 1000  # as a factor
 _PILOT_STEP_DB, _PROBE_STEPS_DB = 0.3, (0.05, 6)
@@ -44,7 +46,9 @@ class Verdict:
 
     def counted(self, name: str) -> Estimate:
         counts = self.sample.counts
-        rates = counts.rates() | {"fer_interval": fer_interval(counts.frames, counts.frame_errors)}
+        rates: dict[str, Any] = counts.rates() | {
+            "fer_interval": fer_interval(counts.frames, counts.frame_errors)
+        }
         return rates[name], *rates[f"{name}_interval"]
 
     def require_fit(self) -> None:
@@ -69,7 +73,9 @@ class Judge:
         # A block may tell of its bursts: their mean length, and the symbols from one to the next.
         told = {name_of(block): getattr(block, "burst_times", lambda: None)() for block in link.channel}
         self._bursts = {name: times for name, times in told.items() if times}
-        self._probe_level = sampler.level_for(effort * _CODEWORDS_TO_CHECK / sampler.codewords_in_a_frame)
+        is_unknown = link.is_framed or any(map(is_users, link.channel))
+        codewords = effort * _CODEWORDS_TO_CHECK * (_MORE_IF_UNKNOWN if is_unknown else 1)
+        self._probe_level = sampler.level_for(codewords / sampler.codewords_in_a_frame)
         self.least_level = max(self._probe_level, sampler.level_for(self._frames_for_bursts))
 
     @property
