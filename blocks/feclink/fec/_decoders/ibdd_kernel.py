@@ -9,7 +9,7 @@ import numpy as np
 
 from feclink._kernels.jit import inline, kernel, subroutine
 from feclink._kernels.layouts import low_bits
-from feclink._kernels.simd import load, negative_mask, pointer, trailing_zeros
+from feclink._kernels.simd import count_ones, load, negative_mask, pointer, trailing_zeros
 from feclink.fec._codes.locator import NO_PAIR, Locator, is_valid, locate, look_up, positions
 from feclink.fec._decoders.frame_state import (
     BY_BYTES,
@@ -267,13 +267,15 @@ def decode_frames(
 ) -> None:
     """A row of `schedule` is a half-iteration's disagree, fail and least later disagree, as magnitude codes.
 
-    `outcomes` gets, for each frame, whether it reached a codeword and the half-iterations it ran.
+    `outcomes` gets, for each frame, whether it reached a codeword, its half-iterations and its BDD calls.
     """
     for frame in range(len(llrs)):
         load_frame(code, state, llrs[frame])
-        done = noted = 0
+        done = noted = calls = 0
         while done < len(schedule) and not is_codeword(state):
+            for limb in range(len(state.limbs)):
+                calls += count_ones(_waiting(state, done % 2, 64 * limb))
             noted = half_iteration(code, state, done % 2, pointer(schedule[done]), noted)
             done += 1
-        outcomes[frame, 0], outcomes[frame, 1] = is_codeword(state), done
+        outcomes[frame, 0], outcomes[frame, 1], outcomes[frame, 2] = is_codeword(state), done, calls
         store_message(code, state, messages[frame])

@@ -50,10 +50,14 @@ class IterativeDecoding(Algorithm):
         raise NotImplementedError
 
     def decode(self, llrs: np.ndarray, *sent: np.ndarray) -> Decoding:
+        return self._decode_counting(llrs, *sent)[0]
+
+    def _decode_counting(self, llrs: np.ndarray, *sent: np.ndarray) -> tuple[Decoding, np.ndarray]:
+        """With each frame's BDD calls, which are zero unless the kernel counts them."""
         code = self.code
         messages = with_slack((len(llrs), code.k, -(-code.k // 8)), np.uint8)
-        outcomes = np.empty((len(llrs), 2), np.int64)
+        outcomes = np.zeros((len(llrs), 3), np.int64)
         run, *own = self._kernel_and_arguments()
         run(code.component._locator, _workspace(code), *own, llrs, *sent, messages, outcomes)
-        converged, half_iterations = outcomes.T
-        return Decoding(messages, converged != 0, (half_iterations + 1) >> 1)
+        converged, half_iterations, calls = outcomes.T
+        return Decoding(messages, converged != 0, (half_iterations + 1) >> 1), calls

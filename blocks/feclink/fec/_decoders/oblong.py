@@ -19,16 +19,16 @@ class OblongIbdd(Ibdd):
     def _fits(cls, code: Any) -> bool:
         return True
 
-    def decode(self, llrs: np.ndarray, *sent: np.ndarray) -> Decoding:
+    def _decode_counting(self, llrs: np.ndarray, *sent: np.ndarray) -> tuple[Decoding, np.ndarray]:
         rows, columns = self.code.rows, self.code.columns
         messages = np.empty((len(llrs), *self.code.message_shape), np.uint8)
-        outcomes = np.empty((len(llrs), 2), np.int64)
+        outcomes = np.empty((len(llrs), 3), np.int64)
         sides = new_side(rows, columns.n), new_side(columns, rows.n)  # its own, for each thread's sake
         decode_oblong_frames(
             rows._locator, columns._locator, *sides, self._schedule, llrs, messages, outcomes
         )
-        converged, half_iterations = outcomes.T
-        return Decoding(pack(messages), converged != 0, (half_iterations + 1) >> 1)
+        converged, half_iterations, calls = outcomes.T
+        return Decoding(pack(messages), converged != 0, (half_iterations + 1) >> 1), calls
 
 
 class OblongIbddCr(OblongIbdd, IbddCr):

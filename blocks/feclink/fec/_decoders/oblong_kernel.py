@@ -107,14 +107,17 @@ def decode_oblong_frames(
     """As `decode_frames`, but the messages have a byte for each bit."""
     for frame in range(len(llrs)):
         _load(llrs[frame], rows, columns)
-        done = 0
+        done = calls = 0
         while done < len(schedule) and not _is_codeword(rows, columns):
+            for syndrome in columns.syndromes if done % 2 else rows.syndromes:
+                calls += syndrome != 0
             if done % 2:
                 _half_iteration(column_code, columns, rows, schedule[done, 0], schedule[done, 1])
             else:
                 _half_iteration(row_code, rows, columns, schedule[done, 0], schedule[done, 1])
             done += 1
         outcomes[frame, 0], outcomes[frame, 1] = _is_codeword(rows, columns), done
+        outcomes[frame, 2] = calls
         for row in range(messages.shape[1]):
             values, cells = pointer(llrs[frame, row]), pointer(rows.cells[row])
             message = pointer(messages[frame, row])
