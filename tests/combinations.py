@@ -59,12 +59,22 @@ USERS_PARTS = {"Stride": Stride, "repeat": Repeat, "Vote": Vote, "Rounds": Round
 BUILT_IN_BLOCKS = {name: getattr(channels, name) for name in channels.__all__}
 HARD = ["ibdd", "anchor", "ideal-ibdd", "ibdd,iterations=3"]
 WITH_TABLES = ["ibdd-cr", "ibdd-sr", "ibdd-cr-dithered", "ibdd-cr,plain_iterations=1"]
+CONFIDENCE = ["ibdd-wc", "ibdd-wc,tries=3"]
 CHASE = ["chase", "chase,test_bits=2"]
+WEIGHTS = {"fail": fec.CombiningTable, "alpha": fec.ChaseWeights, "gain": fec.ConfidenceWeights}
 # Each code, its decoders, and an Eb/N0 on BPSK at which they still fail.
 CODES = [
     (
         (63, 45),
-        [*HARD, *WITH_TABLES, *CHASE, "ibdd-cr-extrinsic", Rounds, functools.partial(Rounds, erase=True)],
+        [
+            *HARD,
+            *WITH_TABLES,
+            *CHASE,
+            *CONFIDENCE,
+            "ibdd-cr-extrinsic",
+            Rounds,
+            functools.partial(Rounds, erase=True),
+        ],
         2.6,
     ),
     ("63,51,primitive_polynomial=0x61", [*HARD, *WITH_TABLES, Rounds], 3.0),
@@ -112,6 +122,7 @@ VALUES = {
     "soft_iterations": [1, 4],
     "plain_iterations": [0, 3],
     "window": [3, 4],
+    "tries": [2, 5],
     "test_bits": [1, 3],
     "llr_bits": [3, 5],
     "demapper": ["exact", "max-log"],
@@ -140,6 +151,8 @@ def _with_a_table(link):
     own = link.fec_decoder().weights
     if isinstance(own, fec.ChaseWeights):
         return replace(link, table=replace(own, alpha=[0.7 * alpha for alpha in own.alpha]))
+    if isinstance(own, fec.ConfidenceWeights):
+        return replace(link, table=replace(own, gain=[0.7 * gain for gain in own.gain]))
     return replace(link, table=own and replace(own, fail=[0.5 * weight for weight in own.fail]))
 
 
@@ -186,7 +199,7 @@ def link_from(record, ebn0_db):
     decoder = record["decoder"]
     own = {name: value for name, value in record.items() if name not in ("code", "decoder", "channel")}
     if table := decoder["arguments"].get("table"):
-        own["table"] = (fec.ChaseWeights if "alpha" in table else fec.CombiningTable)(**table)
+        own["table"] = next(kind for column, kind in WEIGHTS.items() if column in table)(**table)
     if "source" in decoder:
         own["decoder"] = functools.partial(USERS_PARTS[decoder["name"]], **decoder["arguments"])
     else:

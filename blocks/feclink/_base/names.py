@@ -17,6 +17,7 @@ DECODERS: Table = (
     ("ideal-ibdd", "fec._decoders.ideal:IdealIbdd"),
     ("anchor", "fec._decoders.anchor:AnchorDecoding"),
     ("ibdd-cr-extrinsic", "fec._decoders.extrinsic:ExtrinsicIbddCr"),
+    ("ibdd-wc", "fec._decoders.confidence:ProductWc"),
     ("chase", "fec._decoders.chase:ProductChase"),
     ("bdd", "fec._decoders.bdd:BoundedDistanceDecoding"),
     ("bdd", "fec._decoders.reed_solomon:ReedSolomonBdd"),

@@ -234,6 +234,28 @@ def where_bits(_: Any, bits: Any, value: Any) -> Lowering:
     return result(types.int64, value), lower
 
 
+def _reduced(builder: Any, name: str, vector: Any) -> Any:
+    element = vector.type.element
+    full_name = f"llvm.vector.reduce.{name}.v{vector.type.count}i{element.width}"
+    function = cgutils.get_or_insert_function(
+        builder.module, ir.FunctionType(element, [vector.type]), full_name
+    )
+    return builder.sext(builder.call(function, [vector]), _I64)
+
+
+@intrinsic
+def byte_sum(_: Any, vector: Any) -> Lowering:
+    """The sum of all lanes, as bytes without a sign."""
+    wide = ir.VectorType(_I32, vector.lanes)
+    return types.int64(vector), lambda c, b, s, args: _reduced(b, "add", b.zext(args[0], wide))
+
+
+@intrinsic
+def least_lane(_: Any, vector: Any) -> Lowering:
+    """Of integers with a sign."""
+    return types.int64(vector), lambda c, builder, s, args: _reduced(builder, "smin", args[0])
+
+
 @intrinsic
 def as_integer(_: Any, vector: Any) -> Lowering:
     """A vector of 64 bits in all, as one integer."""

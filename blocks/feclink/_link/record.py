@@ -21,7 +21,7 @@ _HASH_DIGITS = 12
 
 def _recorded(value: Any) -> Any:
     """As JSON. What is no number, word or table stands as its hash."""
-    if isinstance(value, fec.CombiningTable | fec.ChaseWeights):
+    if isinstance(value, fec.Weights):
         return json.loads(json.dumps(value._fields()))
     if getattr(value, "shape", None) == ():
         value = value.item()

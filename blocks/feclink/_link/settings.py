@@ -42,7 +42,7 @@ class LinkSettings:
     soft_iterations: int | None = None  # with `plain_iterations`, as in fec.Decoder
     plain_iterations: int | None = None
     separate_columns: bool = False  # give the columns weights of their own
-    table: fec.CombiningTable | fec.ChaseWeights | None = None  # instead of the decoder's own
+    table: fec.Weights | None = None  # instead of the decoder's own
     seed: int = 1  # of the payload and the noise
     channel: Sequence[Block] = ()
     window: int | None = None  # a coupled code's decoding window, in blocks

@@ -152,7 +152,7 @@ class ScheduleOptions:
         bool, _decoding("Give the columns weights of their own.", "--separate-columns")
     ] = False
     table: Annotated[
-        Path | None, _decoding("A saved combining table, or weights for chase.", metavar="FILE")
+        Path | None, _decoding("A saved combining table, or weights for chase or ibdd-wc.", metavar="FILE")
     ] = None
 
     def arguments(self) -> dict[str, Any]:

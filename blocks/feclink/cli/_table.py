@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from feclink import Link, fec
 
 
-def _weights_of(link: "Link") -> "fec.CombiningTable | fec.ChaseWeights":
+def _weights_of(link: "Link") -> "fec.Weights":
     if (weights := link.fec_decoder().weights) is None:
         raise link._choice.lack_of_table(link.fec_code)
     return weights

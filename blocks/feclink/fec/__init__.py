@@ -36,8 +36,8 @@ from feclink.fec._tables.chase_weights import (
     LARGEST_ALPHA as LARGEST_ALPHA,
     LARGEST_GAMMA as LARGEST_GAMMA,
     ChaseWeights,
-    load_table as load_table,
 )
+from feclink.fec._tables.confidence_weights import CONFIDENCE_RANGES as CONFIDENCE_RANGES, ConfidenceWeights
 from feclink.fec._tables.design import design_table
 from feclink.fec._tables.evolution import (
     Step as Step,
@@ -46,6 +46,7 @@ from feclink.fec._tables.evolution import (
     transitions as transitions,
 )
 from feclink.fec._tables.table import CombiningTable
+from feclink.fec._tables.weights import Weights as Weights, load_table as load_table
 from feclink.fec._tables.window_evolution import (
     is_staircase as is_staircase,
     lowest_window_ebn0 as lowest_window_ebn0,
@@ -67,6 +68,7 @@ __all__ = [
     "Code",
     "CombiningTable",
     "ConcatenatedCode",
+    "ConfidenceWeights",
     "Decoder",
     "DecoderBlock",
     "Decoding",

@@ -15,8 +15,7 @@ from feclink.fec._decoders.decoder import Decoder
 from feclink.fec._decoders.decoding import Decoding, joined
 from feclink.fec._decoders.llr_checks import require_llrs_not_bits
 from feclink.fec._decoders.rehearsal import rehearse
-from feclink.fec._tables.chase_weights import ChaseWeights
-from feclink.fec._tables.table import CombiningTable
+from feclink.fec._tables.weights import Weights
 from feclink.modem import constellation_in, kept_form
 from feclink.runtime import BITS, LLRS, Block, Port, compactly
 
@@ -76,7 +75,7 @@ class DecoderBlock(Block):
         modulation: Any = None,
         soft_iterations: int | None = None,
         plain_iterations: int | None = None,
-        table: CombiningTable | ChaseWeights | None = None,
+        table: Weights | None = None,
         separate_columns: bool = False,
         window: int | None = None,
         test_bits: int | None = None,

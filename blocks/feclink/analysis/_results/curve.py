@@ -50,9 +50,7 @@ def _sources(choice: fec.DecoderChoice) -> dict[str, str]:
 
 def _weights(link: Link) -> dict[str, Any] | None:
     used = link.fec_decoder().weights
-    if isinstance(used, fec.ChaseWeights):
-        return as_json({"alpha": list(used.alpha), "gamma": list(used.gamma)})
-    return as_json({"disagree": list(used.disagree), "fail": list(used.fail)}) if used else None
+    return as_json({name: list(getattr(used, name)) for name in fec.weights_in_use(used)}) if used else None
 
 
 def record_without_snr(link: Link) -> Record:

@@ -9,9 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from feclink._link import Link
-from feclink.fec import ChaseWeights, CombiningTable, typical_fail
-
-Weights = CombiningTable | ChaseWeights
+from feclink.fec import CombiningTable, Weights as Weights, typical_fail
 
 BAD_SHARE = 1 / 3  # of the trials
 _LOG_STEP, _FAIL_STEP = 0.08, 0.25  # the first search radius: in ln(disagree), and relative to the mean fail

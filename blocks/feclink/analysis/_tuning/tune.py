@@ -8,11 +8,12 @@ from feclink._base.cores import usable_cores
 from feclink._base.errors import InputError, require_range
 from feclink._link import Link
 from feclink.analysis._tuning.chase import ChasePlan
+from feclink.analysis._tuning.confidence import ConfidencePlan
 from feclink.analysis._tuning.loop import Tuner
 from feclink.analysis._tuning.plan import Plan
 from feclink.analysis._tuning.product import ProductPlan
 from feclink.analysis._tuning.window import WindowPlan
-from feclink.fec import ChaseWeights, CombiningTable, ZipperCode
+from feclink.fec import ChaseWeights, ConfidenceWeights, Weights, ZipperCode
 
 
 def tune(
@@ -22,13 +23,14 @@ def tune(
     frames: int | None = None,
     threads: int | None = None,
     progress: Callable[[int, float, float], None] | None = None,
-) -> CombiningTable | ChaseWeights:
+) -> Weights:
     """A better table for the link's code, modulation, quantizer, iterations and window. Its SNR is not used.
 
     It starts from the link's `table`, or else from its decoder's rule. Each generation tries 24 tables
     on `frames` frames (500, or fewer for long codes), then calls `progress(generation, Eb/N0, bad share)`.
     A coupled code's frames are cut into chains of four windows, and the share is that of bad chains.
     For the chase decoder it gives ChaseWeights, from fewer frames and chains of three windows.
+    For ibdd-wc it gives ConfidenceWeights, for the tries that the link has.
     """
     threads = usable_cores() if threads is None else threads
     require_range("the number of generations", generations, 4, 1e6, whole=True)
@@ -48,4 +50,6 @@ def _plan_for(link: Link) -> Plan:
         raise InputError("there is no table to tune without soft iterations; give --soft-iterations")
     if isinstance(weights, ChaseWeights):
         return ChasePlan(link)
+    if isinstance(weights, ConfidenceWeights):
+        return ConfidencePlan(link)
     return WindowPlan(link, code) if isinstance(code, ZipperCode) else ProductPlan(link)

@@ -16,8 +16,8 @@ from feclink.fec._decoders.algorithm import declared, has_memory
 from feclink.fec._decoders.choice import DEFAULT_DECODER, DecoderChoice
 from feclink.fec._decoders.decoding import Decoding, joined, sliced
 from feclink.fec._decoders.side_by_side import SideBySide
-from feclink.fec._tables.chase_weights import ChaseWeights
 from feclink.fec._tables.table import CombiningTable
+from feclink.fec._tables.weights import Weights
 
 _CERTAIN = 8.0
 
@@ -37,7 +37,8 @@ class Decoder:
     The table is designed for `modulation`, unless `table` gives one. `matched_bits` prefers a table
     that was tuned for a matched quantizer of that many bits. A coupled code's decoder slides a `window`
     of that many blocks, and runs 12 + 0 iterations at each place. chase runs 4 + 2 on any code, with
-    5 `test_bits`, and its `table` is a ChaseWeights. `weights` holds whichever kind is in use.
+    5 `test_bits`, and its `table` is a ChaseWeights. That of ibdd-wc is a ConfidenceWeights.
+    `weights` holds whichever kind is in use.
 
     >>> llrs = np.full((1, 31, 31), 4.0)
     >>> llrs[0, 2, :5] = -1
@@ -54,7 +55,7 @@ class Decoder:
         modulation: Any = "bpsk",
         soft_iterations: int | None = None,
         plain_iterations: int | None = None,
-        table: CombiningTable | ChaseWeights | None = None,
+        table: Weights | None = None,
         separate_columns: bool = False,
         matched_bits: int | None = None,
         window: int | None = None,
@@ -76,8 +77,9 @@ class Decoder:
         self.algorithm = algorithm = self._new_algorithm()
         own_table = declared(algorithm, "table")
         self.table = own_table if isinstance(own_table, CombiningTable) else None
-        is_chase = isinstance(own_weights := getattr(algorithm, "weights", None), ChaseWeights)
-        self.weights: CombiningTable | ChaseWeights | None = own_weights if is_chase else self.table
+        own_weights = getattr(algorithm, "weights", None)
+        is_other_kind = isinstance(own_weights, Weights) and not isinstance(own_weights, CombiningTable)
+        self.weights: Weights | None = own_weights if is_other_kind else self.table
         self.iterations: Any = getattr(algorithm, "iterations", None)
         self.soft_iterations: Any = getattr(algorithm, "soft_iterations", None)
         self.plain_iterations: Any = getattr(algorithm, "plain_iterations", None)

@@ -21,7 +21,8 @@ from feclink.fec._tables.table import CombiningTable
 def check_origin(table: CombiningTable, code: Code, algorithm: Algorithm) -> None:
     decoder = algorithm.name
     if not isinstance(table, CombiningTable):
-        raise InputError(f"{decoder} needs a combining table; weights for chase need --decoder chase")
+        owner = getattr(table, "_decoder", "chase")
+        raise InputError(f"{decoder} needs a combining table; these weights need --decoder {owner}")
     if (made_for := table.about.get("code", code.name)) != code.name:
         raise InputError(f"the table is for the code {made_for}, not {code.name}; choose that code")
     if (table.places is not None) != bool(code.memory):

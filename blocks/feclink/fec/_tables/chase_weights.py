@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from feclink._base.errors import InputError, require_range
-from feclink._base.files import loading_document, read_json, require_writable, save_document
+from feclink._base.files import loading_document, require_writable, save_document
 from feclink.fec._codes.code import Code
-from feclink.fec._tables.table import MAX_ITERATIONS, CombiningTable
+from feclink.fec._tables.table import MAX_ITERATIONS
 
 VERSION = 1
 LARGEST_ALPHA, LARGEST_GAMMA = 4, 20
@@ -67,13 +67,6 @@ class ChaseWeights:
             iteration, side = divmod(index, self.passes)
             lines.append(f"{iteration + 1:>9}  {sides[side]:<8}{alpha:>10.4f}{gamma:>10.4f}")
         return "\n".join(lines)
-
-
-def load_table(path: str | Path) -> CombiningTable | ChaseWeights:
-    """Whichever of the two the file holds."""
-    document = read_json(path)
-    is_chase = isinstance(document, dict) and document.get("format") == f"feclink-{_KIND}"
-    return ChaseWeights.load(path) if is_chase else CombiningTable.load(path)
 
 
 def rule_weights(code: Code, iterations: int) -> ChaseWeights:

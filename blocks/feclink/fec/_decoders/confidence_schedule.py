@@ -1,0 +1,44 @@
+"""The whole numbers that iBDD-WC runs on, from its weights."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from feclink.fec._codes.bch import BchCode
+from feclink.fec._decoders.confidence_word import (
+    EIGHTHS,
+    LOWEST_MARGIN,
+    MARGINS,
+    MOST_CONFIDENCE,
+    STEPS_PER_CONFIDENCE,
+    UNIT_SLOPE,
+)
+from feclink.fec._tables.confidence_weights import ConfidenceWeights, patterns_of
+
+UNITS = {"bias": EIGHTHS, "slope": UNIT_SLOPE, "gain": 64}  # each weight is rounded to these parts of 1
+_ENOUGH = 9 * EIGHTHS  # a word tries no more once its odds exceed its cost by this much
+
+
+class Schedule(NamedTuple):
+    """Each has a row for each entry of the weights."""
+
+    steps: np.ndarray  # odds, slope, enough, test bits, then the patterns
+    tables: np.ndarray  # the confidence of each margin
+
+
+def schedule_of(
+    weights: ConfidenceWeights, components: Sequence[BchCode], turns: Sequence[int], tries: int
+) -> Schedule:
+    """For each entry of the weights, `components` has the words' code, and `turns` their earlier turns."""
+    bias, slope, gain = (np.rint(np.array(getattr(weights, name)) * unit) for name, unit in UNITS.items())
+    steps = []
+    for index, (component, turn) in enumerate(zip(components, turns, strict=True)):
+        odds = round((component.n - component.k) * math.log(2) * EIGHTHS) + bias[index]
+        patterns = patterns_of(turn, tries)
+        steps.append([odds, slope[index], _ENOUGH, max(patterns).bit_length(), *patterns])
+    margins = (LOWEST_MARGIN + np.arange(MARGINS)) / EIGHTHS
+    confidences = np.rint(np.outer(gain / UNITS["gain"], np.logaddexp(0, margins)))
+    tables = STEPS_PER_CONFIDENCE * np.minimum(confidences, MOST_CONFIDENCE)
+    return Schedule(np.array(steps, np.int64).reshape(len(steps), 4 + tries), tables.astype(np.int8))
