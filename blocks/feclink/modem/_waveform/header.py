@@ -46,7 +46,7 @@ def _spelled_out(code: str) -> int | None:
 
 def _usual_codes() -> Iterator[str]:
     """The built-in codes near the primitive lengths. Among all lengths, a hash would fit several."""
-    for form in names.names_in(names.CODES):
+    for form in (form for form in names.names_in(names.CODES) if form.count("N,K") < 2):
         for v in range(4, 11):
             for t in range(1, 5):
                 for n, parity in (2**v - 2, v * t), (2**v - 1, v * t), (2**v, v * t + 1):
