@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from feclink import SYMBOLS, Block, Link, channels, fec, modem
+from ldpc_matrices import FOLDER
 
 
 class Repeat(fec.Code):
@@ -48,11 +49,11 @@ class Squeeze(Block):
 
 
 class Stride(modem.Interleaving):
-    def __init__(self, offset: int = 5):
-        self.offset = offset
+    def __init__(self, start: int = 5):
+        self.start = start
 
     def order(self, shape):
-        return np.roll(np.arange(np.prod(shape))[::-1], self.offset)
+        return np.roll(np.arange(np.prod(shape))[::-1], self.start)
 
 
 USERS_PARTS = {"Stride": Stride, "repeat": Repeat, "Vote": Vote, "Rounds": Rounds, "Squeeze": Squeeze}
@@ -84,6 +85,8 @@ CODES = [
     ("63,51x32,21", ["ibdd", *WITH_TABLES], 2.6),
     ("rs:31,27+bch:31,26", ["chase,flips=1", "bdd", "serial,inner=chase/test_bits=2"], 3.0),
     ("staircase:62,50+zr-inner", [*CHASE, "bdd,outer=anchor"], 3.4),
+    (f"ldpc:{FOLDER / 'punctured.qc'}", ["min-sum", "min-sum,scale=0.8", "sum-product"], 1.0),
+    ("dvbs2:16200,14400", ["min-sum", "sum-product,schedule=layered"], 3.6),
     (Repeat(), [Vote, functools.partial(Vote, limit=2.0)], 5.0),
 ]
 MODULATIONS = {"bpsk": 0, "qpsk": 0, "16qam": 3, "pam4": 3, "8psk": 2.3}  # with the dB that each needs more
@@ -115,7 +118,9 @@ VALUES = {
     "interleaver": ["none", "block"],
     "rows": [2, 5],
     "lines": [2, 3],
-    "offset": [1, 2],
+    "start": [1, 2],
+    "offset": [0.1, 0.5],
+    "schedule": ["flooding", "layered"],
     "seed": [3, 4],
     "ways": [1, 3],
     "iterations": [2, 7],
@@ -205,5 +210,5 @@ def link_from(record, ebn0_db):
     else:
         own["decoder"] = _spec(decoder, without=["table"])
     for name in "code", "interleaver":
-        own[name] = _made(record[name]) if "source" in record[name] else _spec(record[name])
+        own[name] = _made(record[name]) if record[name]["name"] in USERS_PARTS else _spec(record[name])
     return Link(channel=list(map(_made, record["channel"])), ebn0_db=ebn0_db, **own)

@@ -1,9 +1,11 @@
 """DVB-S2's (64800,51840) beside xdsopl/LDPC, on one core.
 
-Build the peer with `make CXX="g++ -march=native" testbench`. It times itself by the clock, so we do too.
+Build the peer with `make CXX="g++ -march=native" testbench`. It times itself by the clock, so its time
+is scaled by its share of a core, to compare with our CPU time.
 """
 
 import re
+import resource
 import subprocess
 import sys
 import time
@@ -15,7 +17,12 @@ from feclink._kernels.llr8 import compress
 from timing import in_turn, megabits, ratio, table
 
 _FRAMES, _ROUNDS = 64, 21  # it decodes 32 at a time
-_ESN0S_DB = 5.0, 4.7  # on QPSK
+_ESN0S_DB = 5.0, 4.6  # on QPSK: well clear of errors, and where both decoders make some
+
+
+def _childrens_cpu_seconds() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
 class _Peer:
@@ -24,6 +31,7 @@ class _Peer:
         self.errors = 0
 
     def bits_per_second(self) -> float:
+        began, used = time.perf_counter(), _childrens_cpu_seconds()
         try:
             said = subprocess.run(self._command, capture_output=True, text=True, check=True).stderr
             (kilobits,) = re.findall(r"(\d+) kilobit per second", said)
@@ -31,7 +39,8 @@ class _Peer:
         except (OSError, ValueError, subprocess.CalledProcessError):
             sys.exit(f"Error: {self._command[0]} does not run as xdsopl/LDPC's testbench; give that program")
         self.errors += int(errors)
-        return 1e3 * int(kilobits)
+        share = (_childrens_cpu_seconds() - used) / (time.perf_counter() - began)
+        return 1e3 * int(kilobits) / share
 
 
 class _Ours:
@@ -50,9 +59,9 @@ class _Ours:
             qpsk.map(self._decoder.code.encode(messages)), self._esn0_db, seed=self._seed
         )
         llrs = compress(qpsk.demap(received, self._esn0_db))
-        began = time.perf_counter()
+        began = time.process_time()
         decoding = self._decoder._decode_batch(llrs)
-        seconds = time.perf_counter() - began
+        seconds = time.process_time() - began
         self.errors += int(np.count_nonzero(self._decoder._unpacked(decoding).bits != messages))
         return messages.size / seconds
 
@@ -60,22 +69,14 @@ class _Ours:
 def _row(program: Path, esn0_db: float) -> tuple[object, ...]:
     ours, peer = _Ours(esn0_db), _Peer(program, esn0_db)
     own, theirs = in_turn(ours.bits_per_second, peer.bits_per_second, rounds=_ROUNDS)
-    best = megabits(own.max()), megabits(theirs.max()), f"{own.max() / theirs.max():.3g}"
-    return esn0_db, *best, ratio(own, theirs), ours.errors, peer.errors
+    rates = (megabits(np.median(each)) for each in (own, theirs))
+    return esn0_db, *rates, ratio(own, theirs), ours.errors, peer.errors
 
 
 def report(program: Path | None) -> None:
     if program is None:
         print("Without --xdsopl, the rows of LDPC decoding are left out.\n")
         return
-    header = (
-        "Es/N0",
-        "feclink, best",
-        "Peer, best",
-        "Their ratio",
-        "Ratio",
-        "Wrong message bits",
-        "Peer's wrong word bits",
-    )
+    header = "Es/N0", "feclink", "Peer", "Ratio", "Wrong message bits", "Peer's wrong word bits"
     title = f"(64800,51840) on one core: {_ROUNDS * _FRAMES:,} frames, with at most 25 iterations"
     table(title, header, [_row(program, esn0_db) for esn0_db in _ESN0S_DB])
