@@ -46,7 +46,7 @@ def test_min_sum_matches_its_twin_on_dvbs2_with_and_without_saturation():
     code = fec.code_of(DVBS2)
     llrs = noisy(code, 2.7, 3)[2] * np.float32([[1], [3], [9]])
     ours = fec.Decoder(code, "min-sum,iterations=8").decode(llrs)
-    assert _told(ours) == _plain(plain_ldpc.min_sum, code, llrs, 8)
+    assert _told(ours) == _plain(plain_ldpc.min_sum, code, llrs, 8, 0.5)
 
 
 def test_min_sum_matches_its_twin_with_punctured_bits_and_strong_llrs():

@@ -20,6 +20,8 @@ from feclink.fec._ldpc.sum_product_kernel import sum_product
 
 _MOST_ITERATIONS = 1000
 _LARGEST_OFFSET = 5
+_LONG_CHECK = 16  # bits
+_OFFSET_OF_SHORT_CHECKS, _OFFSET_OF_LONG_CHECKS = 0.3, 0.5
 _BYTE_LEVELS = np.array([0, -1, LARGEST_BELIEF], np.int8)  # as in Work
 _FLOAT_LEVELS = np.array([1e-20, -1e-20, 1e3], np.float32)
 _SCHEDULES = "flooding", "layered"
@@ -50,6 +52,12 @@ class _MessagePassing(Algorithm):
         return Decoding(bits, work.converged, work.iterations, counts=counts)
 
 
+def _usual_offset(code: LdpcCode) -> float:
+    """The more bits a check has, the more their minimum overstates what it knows."""
+    mean_weight = len(code._matrix.layers) / code._matrix.layer_count
+    return _OFFSET_OF_LONG_CHECKS if mean_weight >= _LONG_CHECK else _OFFSET_OF_SHORT_CHECKS
+
+
 class MinSum(_MessagePassing):
     """A check tells each bit max(`scale` m - `offset`, 0), where m is the weakest of its other bits' LLRs."""
 
@@ -57,9 +65,10 @@ class MinSum(_MessagePassing):
     compact = True
 
     def __init__(
-        self, code: LdpcCode, *, iterations: int = 25, offset: float = 0.3, scale: float = 1.0
+        self, code: LdpcCode, *, iterations: int = 25, offset: float | None = None, scale: float = 1.0
     ) -> None:
         super().__init__(code, iterations)
+        offset = _usual_offset(code) if offset is None else offset
         require_range("min-sum's offset", offset, 0, _LARGEST_OFFSET)
         require_range("min-sum's scale", scale, 0.1, 1)
         self.offset, self.scale = float(offset), float(scale)
