@@ -103,6 +103,7 @@ QUANTIZERS = [
     {},
     {"llr_bits": 3},
     {"llr_bits": 4, "demapper": "exact"},
+    {"quantizer": "uniform,step=0.75"},
 ]
 INTERLEAVERS = [
     None,
@@ -209,6 +210,8 @@ def link_from(record, ebn0_db):
         own["decoder"] = functools.partial(USERS_PARTS[decoder["name"]], **decoder["arguments"])
     else:
         own["decoder"] = _spec(decoder, without=["table"])
+    if isinstance(record["quantizer"], dict):
+        own["quantizer"] = _spec(record["quantizer"])
     for name in "code", "interleaver":
         own[name] = _made(record[name]) if record[name]["name"] in USERS_PARTS else _spec(record[name])
     return Link(channel=list(map(_made, record["channel"])), ebn0_db=ebn0_db, **own)

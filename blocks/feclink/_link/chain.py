@@ -116,6 +116,8 @@ def quantizer_of(link: LinkSettings) -> list[Block]:
     """One block, or none."""
     if not link.llr_bits:
         return []
+    if fixed := link._fixed_quantizer():
+        return [fixed]
     table = link.fec_decoder().table
     if link.quantizer == "matched" and table:
         return [modem.MatchedQuantizer(link.llr_bits, table)]

@@ -7,7 +7,7 @@ import math
 from typing import Any
 
 from feclink import fec, modem
-from feclink._base.arguments import SCALARS
+from feclink._base.arguments import SCALARS, split_spec
 from feclink._base.users_code import is_users, text_hash
 from feclink._link import channel_blocks
 from feclink._link.settings import LinkSettings
@@ -15,7 +15,7 @@ from feclink.runtime import Block, name_of
 
 Record = dict[str, Any]
 _OWN_FIELDS = "demapper", "llr_bits", "quantizer", "seed", "sps", "rolloff"
-_NAMED_PARTS = "code", "decoder", "interleaver"
+_NAMED_PARTS = "code", "decoder", "interleaver", "quantizer"
 _HASH_DIGITS = 12
 
 
@@ -60,6 +60,12 @@ def interleaver_record(link: LinkSettings) -> Record:
     return part
 
 
+def quantizer_record(link: LinkSettings) -> Record | str:
+    """One that has no arguments is its name, as in older files."""
+    arguments = link._quantizer_arguments
+    return _part(split_spec(link.quantizer)[0], arguments) if arguments else link.quantizer
+
+
 def block_record(block: Block) -> Record:
     source = None if channel_blocks.is_built_in(block) else type(block)
     overwritten = channel_blocks.overwritten_arguments(block) if source else {}
@@ -75,6 +81,7 @@ def record_of(link: LinkSettings) -> Record:
         "modulation": link.constellation.name,
         "channel": [block_record(block) for block in link.channel],
         **{name: _recorded(getattr(link, name)) for name in _OWN_FIELDS},
+        "quantizer": quantizer_record(link),
         "equalize": bool(link.equalize or link.sps),  # a shaped waveform's receiver always equalises
         "ebn0_db": link.ebn0_db,
     }
@@ -86,17 +93,21 @@ def block_names(names: list[str]) -> list[str]:
     return [f"{name}{before + 1}" if before else name for name, before in zip(names, counts, strict=True)]
 
 
+def _named_parts(record: Record) -> dict[str, Record]:
+    return {name: record[name] for name in _NAMED_PARTS if isinstance(record[name], dict)}
+
+
 def parts_in(record: Record) -> dict[str, Record]:
     """Under the names that qualify their settings."""
     names = block_names([block["name"] for block in record["channel"]])
     blocks = dict(zip(names, record["channel"], strict=True))
-    return {name: record[name] for name in _NAMED_PARTS} | blocks
+    return _named_parts(record) | blocks
 
 
 def flat(record: Record) -> dict[str, Any]:
     """One value for each name, such as "seed", "decoder.test_bits" or "Clipper.source"."""
     values = dict(record)
-    values |= {name: record[name]["name"] for name in _NAMED_PARTS}
+    values |= {name: part["name"] for name, part in _named_parts(record).items()}
     values["channel"] = " + ".join(block["name"] for block in record["channel"]) or "none"
     for owner, part in parts_in(record).items():
         values |= {f"{owner}.{name}": _short(value) for name, value in part["arguments"].items()}
@@ -110,7 +121,7 @@ def value_in(record: Record, setting: str) -> list[Any]:
     """The value of a setting such as "seed", "level" or "Clipper.level". Without one, the list is empty."""
     part, _, name = setting.rpartition(".")
     if part in ("", "link") and name in (*_OWN_FIELDS, "equalize"):
-        return [record[name]]
+        return [flat(record)[name]]
     if setting == "interleaver":
         return [record[setting]["name"]]
     for owner, each in parts_in(record).items():

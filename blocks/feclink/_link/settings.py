@@ -11,14 +11,13 @@ from feclink._base.errors import InputError, require_choice
 from feclink._base.snr import check_snr, esn0_from_ebn0
 from feclink._base.users_code import source_hash
 from feclink._kernels.random import check_seed
-from feclink._link import channel_blocks
+from feclink._link import channel_blocks, front_end
 from feclink.runtime import Block, Port
 
 # Fields that stand for an argument of whichever decoder takes it.
 DECODER_ALIASES = "soft_iterations", "plain_iterations", "separate_columns", "table", "window", "test_bits"
 # So that the settings of older files stay the same.
 _LISTED_IF_SET = "window", "test_bits", "sps", "rolloff", "equalize", "interleaver"
-QUANTIZERS = ("lloyd-max", "matched")
 
 
 def _kept_form(code: fec.Code, given: Any) -> Any:
@@ -38,7 +37,7 @@ class LinkSettings:
     decoder: Any = fec.DEFAULT_DECODER  # ibdd-cr, or the code's own if that cannot decode it
     demapper: str = "max-log"  # or "exact"
     llr_bits: int | None = None  # quantize the LLRs to this many bits
-    quantizer: str = "lloyd-max"  # or "matched" to the decoder's table
+    quantizer: str = "lloyd-max"  # or "matched" to the decoder's table, or "uniform,step=0.5"
     soft_iterations: int | None = None  # with `plain_iterations`, as in fec.Decoder
     plain_iterations: int | None = None
     separate_columns: bool = False  # give the columns weights of their own
@@ -60,6 +59,7 @@ class LinkSettings:
             "interleaver": None if self.interleaver is None else modem.varied_interleaving(self.interleaver),
             "ebn0_db": check_snr("ebn0_db", self.ebn0_db),
             "llr_bits": None if self.llr_bits is None else modem.check_bits(self.llr_bits),
+            "quantizer": front_end.varied_quantizer(self.quantizer),
             "seed": check_seed(self.seed),
             "channel": channel_blocks.checked(self.channel),
             "modulation": modem.kept_form(self.modulation),
@@ -76,7 +76,8 @@ class LinkSettings:
         _ = self._interleaving_delay  # which checks that the interleaver fits the code
         self.fec_code._remark_on_line(self.constellation.name, self._keeps_pairs)
         require_choice("demapper", self.demapper, modem.DEMAPPERS)
-        require_choice("quantizer", self.quantizer, QUANTIZERS)
+        if self.llr_bits is None and front_end.uniform_of(self.quantizer):
+            object.__setattr__(self, "llr_bits", front_end.USUAL_BITS)
         if self.quantizer == "matched" and not self.llr_bits:
             raise InputError("the matched quantizer needs a number of bits; add --llr-bits 3")
         # Building checks the settings. A user's decoder may be slow to build, so it waits for the run.
@@ -100,6 +101,21 @@ class LinkSettings:
     @functools.cached_property
     def _interleaving_delay(self) -> int:
         return modem.interleaving_delay(self._interleaving, self.fec_code.word_shape)
+
+    @functools.cached_property
+    def _quantizer_arguments(self) -> dict[str, float]:
+        """As they run. Only the uniform one has any."""
+        uniform = front_end.uniform_of(self.quantizer)
+        if not (uniform and self.llr_bits):
+            return {}
+        return uniform.in_use(self.llr_bits, self.constellation, self.fec_code.rate)
+
+    def _fixed_quantizer(self) -> modem.UniformQuantizer | None:
+        """Its block, if the quantizer has a step and a gain that are the same at every SNR."""
+        if not ((given := self._quantizer_arguments) and self.llr_bits):
+            return None
+        design_db = esn0_from_ebn0(given["design_ebn0_db"], self.fec_code.rate, self.modulation)
+        return modem.UniformQuantizer(self.llr_bits, given["step"], design_db, esn0_db=self.esn0_db)
 
     def _keeps_pairs(self) -> bool:
         """Are bits 2i and 2i + 1 of a word sent together, and in that order?"""
@@ -213,5 +229,5 @@ class LinkSettings:
 def _scalar_kinds() -> dict[str, set[str]]:
     """The declared types of the fields that are no parts."""
     parameters = arguments.parameters_of(LinkSettings)
-    parts = "code", "modulation", "decoder", "channel", "table", "interleaver"
+    parts = "code", "modulation", "decoder", "channel", "table", "interleaver", "quantizer"
     return {name: arguments.declared_kinds(each) for name, each in parameters.items() if name not in parts}

@@ -4,15 +4,16 @@ from dataclasses import fields, replace
 from typing import Any, TypeVar
 
 from feclink import fec, modem
+from feclink._base.arguments import split_spec
 from feclink._base.errors import InputError
-from feclink._link import channel_blocks
+from feclink._link import channel_blocks, front_end
 from feclink._link.record import block_names, decoder_record, total_iterations
 from feclink._link.settings import DECODER_ALIASES, LinkSettings
 from feclink.runtime import name_of
 
 _Link = TypeVar("_Link", bound=LinkSettings)
 # The other owners are channel blocks, by their names.
-LINK, CODE, DECODER, INTERLEAVER = "link", "code", "decoder", "interleaver"
+LINK, CODE, DECODER, INTERLEAVER, QUANTIZER = "link", "code", "decoder", "interleaver", "quantizer"
 _PARTS = "code", "decoder", "interleaver", "channel"
 
 
@@ -26,6 +27,7 @@ def _settings_by_owner(link: LinkSettings) -> dict[str, list[str]]:
         CODE: list(fec.code_arguments(link.code)),
         DECODER: link._choice.settings,
         INTERLEAVER: list(modem.interleaving_arguments(link._interleaving)),
+        QUANTIZER: list(link._quantizer_arguments),
     }
     for name, block in zip(_blocks(link), link.channel, strict=True):
         settings[name] = list(channel_blocks.settings_of(block))
@@ -44,6 +46,7 @@ def owner_of(link: LinkSettings, setting: str) -> str | None:
     if part:
         other_names = {DECODER: link._choice.family, CODE: type(link.code).__name__}
         other_names[INTERLEAVER] = modem.interleaving_name(link._interleaving)
+        other_names[QUANTIZER] = split_spec(link.quantizer)[0]
         owners = [owner for owner in owners if part in (owner, other_names.get(owner))]
     elif name == "seed":
         owners = [owner for owner in owners if owner != INTERLEAVER and not _follows_the_seed(link, owner)]
@@ -67,6 +70,8 @@ def value_of(link: LinkSettings, setting: str) -> Any:
         return modem.interleaving_name(link._interleaving)
     if owner == INTERLEAVER:
         return modem.interleaving_arguments(link._interleaving)[name]
+    if owner == QUANTIZER:
+        return link._quantizer_arguments[name]
     if owner == LINK:
         return link.settings()[name] if name in ("code", "modulation") else getattr(link, name)
     if owner == CODE:
@@ -111,6 +116,8 @@ def _with_setting(link: _Link, setting: str, value: Any) -> _Link:
         return replace(link, code=fec.varied_code(link.code, **{name: value}))
     if owner == INTERLEAVER:
         return replace(link, interleaver=modem.varied_interleaving(link._interleaving, **{name: value}))
+    if owner == QUANTIZER:
+        return replace(link, quantizer=front_end.varied_quantizer(link.quantizer, **{name: value}))
     if owner:
         return _with_block_setting(link, owner, name, value)
     if setting in DECODER_ALIASES:  # a field all the same; the decoder will say that it does not take it

@@ -28,6 +28,10 @@ _DECODERS += ", with any arguments as in chase,test_bits=6"
 _CODES = (
     f"{', '.join(names.names_in(names.CODES))}, or FILE.py:NAME. N,K alone is the product of that BCH code."
 )
+_QUANTIZERS = (
+    "lloyd-max, matched to the decoder's table, or uniform with a fixed step and gain, "
+    "as in uniform,step=0.5,design_ebn0_db=3.9."
+)
 _INTERLEAVERS = f"{', '.join(names.names_in(names.INTERLEAVERS))} or FILE.py:NAME, such as block,rows=4."
 _CHANNELS = ", ".join([*names.names_in(names.CHANNELS), "FILE.py:NAME or MODULE:NAME"])
 _IMPAIR = (
@@ -185,9 +189,7 @@ class LinkOptions(ScheduleOptions):
     seed: Annotated[int | None, _link("Seeds the payload and the noise.", metavar="S", default="1")] = None
     demapper: Annotated[str, _decoding("max-log or exact.", metavar="NAME")] = "max-log"
     llr_bits: Annotated[int | None, _decoding("Quantize the LLRs to this many bits.", metavar="B")] = None
-    quantizer: Annotated[str, _decoding("lloyd-max, or matched to the decoder's table.", metavar="NAME")] = (
-        "lloyd-max"
-    )
+    quantizer: Annotated[str, _decoding(_QUANTIZERS, metavar="NAME")] = "lloyd-max"
 
     def link(self, decoder: str | None, snr: _Noise | None = None) -> "Link":
         link = self._with(parse_decoder(decoder))._sharing_its_decoder()

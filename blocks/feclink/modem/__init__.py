@@ -43,6 +43,7 @@ from feclink.modem._reordering import (
     interleaving_delay as interleaving_delay,
 )
 from feclink.modem._through_noise import ThroughNoise as ThroughNoise
+from feclink.modem._uniform import UniformQuantizer, check_step as check_step
 from feclink.modem._waveform.blocks import FRAMES_SENT as FRAMES_SENT, CarrierRecovery, FrameFinder, Framer
 from feclink.modem._waveform.measures import (
     samples_per_symbol as samples_per_symbol,
@@ -71,4 +72,5 @@ __all__ = [
     "QamMapper",
     "Quantizer",
     "TimingRecovery",
+    "UniformQuantizer",
 ]

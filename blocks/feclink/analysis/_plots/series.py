@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from feclink._base.errors import InputError, require_choice
+from feclink._link import parts_in
 from feclink.analysis._results.curve import LEVELS, Curve, has_revised_levels
 from feclink.analysis._results.text import value_text
 
@@ -66,7 +67,8 @@ def _settings_in_use(curve: Curve) -> dict[str, Any]:
 
 def _traits(curve: Curve) -> dict[str, str]:
     settings, facts = _settings_in_use(curve), curve.facts
-    quantizer = {"lloyd-max": "Lloyd-Max"}.get(settings["quantizer"], settings["quantizer"])
+    part: Any = parts_in(curve.record).get("quantizer") or {"name": settings["quantizer"], "arguments": {}}
+    quantizer = {"lloyd-max": "Lloyd-Max"}.get(part["name"], part["name"])
     if has_revised_levels(settings) and LEVELS not in settings:
         quantizer += " (old levels)"
     iterations = ""
@@ -92,7 +94,7 @@ def _traits(curve: Curve) -> dict[str, str]:
         "seed": f"seed {settings['seed']}",
         "channel": " + ".join(block["name"] for block in blocks),
     }
-    for block in blocks:
+    for block in *blocks, part | {"name": "quantizer"}:
         for name, value in block["arguments"].items():
             traits[f"{block['name']}.{name}"] = f"{name} {value_text(value)}"
     return traits

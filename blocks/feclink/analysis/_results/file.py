@@ -19,6 +19,7 @@ from feclink.meters import COUNT_NAMES, RUN_NAMES, CodewordCounts, Counts
 
 VERSION = 3
 _FIRST_MODULATIONS = "bpsk", "qpsk", "16qam", "64qam", "256qam"
+_FIRST_QUANTIZERS = "lloyd-max", "matched"
 _SETTINGS = [
     "code",
     "modulation",
@@ -39,6 +40,7 @@ def version_for(curves: list[Curve]) -> int:
     def is_plain(curve: Curve) -> bool:
         has_parts = curve.sources or curve.settings.keys() - {*_SETTINGS, LEVELS}
         is_known = curve.is_product and curve.settings["modulation"] in _FIRST_MODULATIONS
+        is_known &= curve.settings["quantizer"] in _FIRST_QUANTIZERS
         return is_known and not has_parts and not curve.varied and not curve.ladders
 
     return 1 if all(map(is_plain, curves)) else VERSION

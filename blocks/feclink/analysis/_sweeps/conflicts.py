@@ -12,7 +12,9 @@ from feclink.analysis._sweeps.plan import Plan
 _ALSO_CHANGES = {
     "iterations": ("soft_iterations", "plain_iterations"),
     "sps": ("rolloff", "equalize"),
-    "code": ("interleaver",),
+    "code": ("interleaver", "quantizer.design_ebn0_db"),
+    "modulation": ("quantizer.design_ebn0_db",),
+    "llr_bits": ("quantizer.step",),
 }
 
 
@@ -69,7 +71,7 @@ def _link_differences(old: Record, new: Record, free: set[str]) -> list[str]:
     for name in changed:
         owner, _, argument = name.partition(".")
         follows_the_seed = argument == "seed" and owner != "interleaver" and "seed" in free
-        is_free = owner == "decoder" or owner in free or follows_the_seed or argument == "source"
+        is_free = owner == "decoder" or {owner, name} & free or follows_the_seed or argument == "source"
         if not is_free:
             found.append(_difference(name, was[name], now[name]))
     return found

@@ -72,6 +72,8 @@ def _curve_with(link: Link, values: dict[str, Any], table: Any) -> tuple[Curve, 
         link = link.varied(code=values["code"], **fitting)
     if "interleaver" in values:
         link = link.varied(interleaver=values["interleaver"])
+    if "quantizer" in values:  # it decides whether there is a step; some need their bits in the same change
+        link = link.varied(**{name: values[name] for name in ("quantizer", "llr_bits") if name in values})
     taken = {name: value for name, value in values.items() if owner_of(link, name)}
     link = link.varied(**taken)._sharing_its_decoder()
     curve = Curve.of(link, table)
