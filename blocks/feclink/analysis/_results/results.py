@@ -69,7 +69,8 @@ class SweepResults:
 
     def __repr__(self) -> str:
         table = [_text.table(self.points)] if self.points or not (self.targets or self.warnings) else []
-        return "\n".join([*table, *map(_text.target_line, self.targets), *self.warnings])
+        notes = [*_text.front_end_notes(self.points, self.targets), *map(_text.target_line, self.targets)]
+        return "\n".join([*table, *notes, *self.warnings])
 
     def _repr_html_(self) -> str:
         return _text.html_table(self.points, self.targets, self.warnings)

@@ -60,12 +60,40 @@ def table(points: Iterable[dict[str, Any]]) -> str:
     return "\n".join([*lines, _LOST] if "Lost" in rows[0] else lines)
 
 
+def _front_end_lines(entry: dict[str, Any]) -> list[str]:
+    """Of an estimated point or target."""
+    if "front_end" not in entry:
+        return []
+    lines = [f"  That is the decoder behind {entry['front_end']}."]
+    if entry["quantizer_loss_db"] is None:
+        lines.append("  What that costs could not be counted; compare two sweeps, with and without it.")
+    else:
+        loss = f"{entry['quantizer_loss_db']:.3f} ± {entry['quantizer_loss_error_db']:.3f} dB"
+        lines.append(f"  That quantizer costs {loss} at BER {entry['quantizer_loss_ber']:.1e}, by counting.")
+    has_figure = entry["ebn0_db"] is not None
+    if has_figure and entry.get("textbook_floor") is None:
+        lines.append("  Nothing is planted in this code, so a floor that the chains did not meet is missing.")
+    return lines
+
+
+def front_end_notes(points: list[dict[str, Any]], targets: list[dict[str, Any]]) -> list[str]:
+    """For the curves that have no target to say it."""
+    told = {curve_name(target) for target in targets if "front_end" in target}
+    last_points = {curve_name(point): point for point in points if "front_end" in point}
+    return [
+        "\n".join([f"{name}, as estimated by splitting:", *_front_end_lines(point)])
+        for name, point in last_points.items()
+        if name not in told
+    ]
+
+
 def html_table(points: list[dict[str, Any]], targets: list[dict[str, Any]], warnings: list[str]) -> str:
     def line(cells: list[str], tag: str) -> str:
         return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
     heading, *rows = _rows(points)
-    notes = [*([_LOST] if "Lost" in heading else []), *map(target_line, targets), *warnings]
+    notes = [*([_LOST] if "Lost" in heading else []), *front_end_notes(points, targets)]
+    notes += [*map(target_line, targets), *warnings]
     body = "".join(line(row, "td") for row in rows)
     paragraphs = "".join(f"<p>{html.escape(note)}</p>" for note in notes)
     return f"<table><thead>{line(heading, 'th')}</thead><tbody>{body}</tbody></table>{paragraphs}"
@@ -76,7 +104,9 @@ def _estimated_target_line(target: dict[str, Any]) -> str:
     name, ber = curve_name(target), f"BER {target['target_ber']:g}"
     if target["ebn0_db"] is None:
         known = "" if low is None else f"; it lies above {low:.3f} dB"
-        return f"{name}: no figure for {ber}, as {target['fault']}{known}"
+        return "\n".join(
+            [f"{name}: no figure for {ber}, as {target['fault']}{known}", *_front_end_lines(target)]
+        )
     lines = [
         f"{name} reaches {ber} at Eb/N0 {target['ebn0_db']:.3f} dB (95%: {low:.3f} to {high:.3f}), "
         f"estimated from {target['runs']} runs",
@@ -87,7 +117,7 @@ def _estimated_target_line(target: dict[str, Any]) -> str:
     ]
     if (share := target["stall_share"]) >= 0.1:
         lines.append(f"  That is on a floor: stall patterns make {share:.0%} of the errors.")
-    return "\n".join(lines)
+    return "\n".join([*lines, *_front_end_lines(target)])
 
 
 def _sought(target: dict[str, Any]) -> str:

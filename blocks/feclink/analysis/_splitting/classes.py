@@ -9,70 +9,35 @@ import math
 import numpy as np
 
 from feclink import fec, modem
-from feclink._base.errors import InputError
 from feclink._base.snr import noise_variance
-from feclink._kernels.llr8 import GRID, compress, threshold_codes
+from feclink._kernels.llr8 import GRID, compress, expand, threshold_codes
 from feclink._link import Link
 from feclink.analysis._limits import uncoded_ber
 
 _NOISE = np.linspace(-10, 10, 4001)  # in deviations
 _SMALLEST = 1e-30  # keeps the logarithm of a class that cannot occur finite
-# A stall of one more word passes for a smallest one if that word is parity, and is then counted so often.
-_MOST_CLAIMS = 1.5
 SIGN_ONLY_LLR = 4.0  # the magnitude that a hard decoder gets
+_STRONG_LLR = 5.0  # above it, a right bit's value matters little to a decoder that adds LLRs
 INSTEAD = "count instead, with --method monte-carlo"
-
-
-def require_supported(link: Link) -> None:
-    decoder = link.fec_decoder()
-    is_ours = fec.DecoderChoice.of(link.decoder, link.fec_code).is_built_in
-    if link.channel or link.is_framed:
-        raise InputError(f"splitting knows only noise, with no channel blocks or frame sync; {INSTEAD}")
-    if not is_ours and (link.fec_code.memory or fec.has_memory(decoder.algorithm)):
-        raise InputError(f"splitting cannot restart {decoder.name}, which has memory; {INSTEAD}")
-    if not modem.has_axes(link.constellation):
-        raise InputError(
-            f"splitting takes BPSK, PAM and square QAM, not {link.constellation.label}; {INSTEAD}"
-        )
-    if link._interleaving._streams > 1:
-        raise InputError(f"splitting takes one encoder's stream; choose another interleaver, or {INSTEAD}")
-    if not isinstance(link.fec_code, fec.BchCode | fec.ProductCode | fec.ZipperCode):
-        if link.fec_code.is_linear:
-            raise InputError(f"splitting takes codes of BCH words, not {link.fec_code.label}; {INSTEAD}")
-        raise InputError(f"splitting sends the zero word, so it needs a code known to be linear; {INSTEAD}")
-    _require_suited_code(link)
-    if not (is_hard(decoder) or (is_ours and decoder.table)):
-        hint = "" if is_ours else ", or declare is_hard = True if it reads only their signs"
-        raise InputError(
-            f"splitting needs a decoder that only compares LLRs with thresholds, and {decoder.name} may use "
-            f"their values; {INSTEAD}{hint}"
-        )
-
-
-def _require_suited_code(link: Link) -> None:
-    code = link.fec_code
-    has_levels = modem.bit_levels(link.constellation, code.word_shape).any()
-    if has_levels and link._interleaving_note != 0:
-        raise InputError(
-            f"on {link.constellation.label}, splitting knows only the random interleaver; "
-            f"choose it, or {INSTEAD}"
-        )
-    if isinstance(code, fec.BchCode) and has_levels:
-        raise InputError(
-            f"on {link.constellation.label}, the bits of one symbol fail together and all lie in one word, "
-            f"but splitting takes them as independent; use BPSK or QPSK, or {INSTEAD}"
-        )
-    if isinstance(code, fec.ProductCode | fec.ZipperCode):
-        word = code.component
-        if (word.t + 2) * (word.n - word.k) / word.n > _MOST_CLAIMS:
-            raise InputError(
-                f"so much of {code.label} is parity that splitting would count its stalls several times; "
-                f"{INSTEAD}"
-            )
 
 
 def is_hard(decoder: fec.Decoder) -> bool:
     return bool(getattr(decoder.algorithm, "is_hard", False))
+
+
+def reads_values(link: Link) -> bool:
+    """Is its decoder not known to compare LLRs with a few thresholds only?"""
+    decoder = link.fec_decoder()
+    has_our_table = link._choice.is_built_in and decoder.table is not None
+    return not (
+        is_hard(decoder) or (has_our_table and isinstance(link.fec_code, fec.ProductCode | fec.ZipperCode))
+    )
+
+
+def front_end_of(link: Link) -> modem.UniformQuantizer | None:
+    """The fixed quantizer whose levels are the classes. To a hard decoder it makes no difference."""
+    fixed = link._fixed_quantizer()
+    return fixed if fixed and not is_hard(link.fec_decoder()) else None
 
 
 def depends_on_snr(link: Link) -> bool:
@@ -96,12 +61,35 @@ def _magnitudes(link: Link, decoder: fec.Decoder) -> tuple[np.ndarray, np.ndarra
     return GRID[codes], np.append(0, codes).astype(np.int8)
 
 
+def llrs_of(codes: np.ndarray, exact_levels: np.ndarray | None) -> np.ndarray:
+    """Codes are one-byte LLRs, or the numbers of `exact_levels`. A negative one is a complement."""
+    if exact_levels is None:
+        return expand(codes)
+    values = np.zeros(256, np.float32)
+    values[: len(exact_levels)], values[-len(exact_levels) :] = exact_levels, -exact_levels[::-1]
+    return values.take(codes.view(np.uint8))
+
+
+def _fixed_magnitudes(front_end: modem.UniformQuantizer, is_compact: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The same behind a front end. A decoder of floats gets the exact levels, which its codes number."""
+    levels = front_end.levels
+    edges = front_end.step * np.arange(1, len(levels))
+    if not is_compact:
+        return edges, np.arange(len(levels), dtype=np.int8)
+    codes = compress(levels)
+    differs = np.diff(codes) != 0
+    return edges[differs], codes[np.append(True, differs)]
+
+
 class Classes:
     """Numbered from the strongest wrong LLR to the strongest right one. The quantizer is that of `link`."""
 
     def __init__(self, link: Link) -> None:
         self._link, decoder = link, link.fec_decoder()
-        edges, codes = _magnitudes(link, decoder)
+        self.front_end = front_end = front_end_of(link)
+        is_compact = bool(getattr(decoder.algorithm, "compact", False))
+        edges, codes = _fixed_magnitudes(front_end, is_compact) if front_end else _magnitudes(link, decoder)
+        self.exact_levels = front_end.levels if front_end and not is_compact else None
         self._edges = np.concatenate([-edges[::-1], [0], edges])
         self.codes = np.concatenate([~codes[::-1], codes])
         self.levels = modem.bit_levels(link.constellation, link.fec_code.word_shape)  # of each bit in a frame
@@ -110,6 +98,16 @@ class Classes:
         strongest_fail = threshold_codes(np.array(max(table.fail, default=0))) if table else 0
         # Which of these a right bit is in matters little to the decoder, and much to a chain's weight.
         self.is_strong = self.codes >= strongest_fail
+        self.are_values = reads_values(link)  # and not only places between the decoder's thresholds
+        if self.are_values:
+            self.is_strong = self.llrs(self.codes) >= _STRONG_LLR
+
+    def llrs(self, codes: np.ndarray) -> np.ndarray:
+        return llrs_of(codes, self.exact_levels)
+
+    def for_decoder(self, codes: np.ndarray) -> np.ndarray:
+        """What the link would give it."""
+        return codes if self.exact_levels is None else self.llrs(codes)
 
     def probabilities(self, ebn0_db: float) -> np.ndarray:
         """(level, class). LLRs are linear between the grid's points, which keeps this smooth in the SNR."""
@@ -119,6 +117,8 @@ class Classes:
         esn0_db = link.esn0_db + ebn0_db - link.ebn0_db
         noise = math.sqrt(noise_variance(esn0_db)) * _NOISE
         llrs = modem.llrs_given_zero(link.constellation, noise, esn0_db, link.demapper).astype(float)
+        if self.front_end:
+            llrs *= noise_variance(esn0_db) / noise_variance(self.front_end.design_esn0_db)
         masses = ndtr(-np.abs(_NOISE))
         masses = np.abs(np.diff(masses))  # each tail from its own end, for its precision
         low, high = np.minimum(llrs[..., :-1], llrs[..., 1:]), np.maximum(llrs[..., :-1], llrs[..., 1:])

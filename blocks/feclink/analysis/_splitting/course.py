@@ -11,6 +11,8 @@ from feclink.analysis._splitting.trials import Trials
 _SEARCHED_DB = -10.0, 50.0
 _STARTING_SHARE = 0.25  # of the trials that have a bad frame
 _WEIGHT_DEVIATION = 0.5  # of the logarithms of the weights in one step
+# Among the failures of a decoder that adds LLRs, the weights spread half as much as among all frames.
+_VALUES_FACTOR = 2
 _LONGEST_STEP_DB = 0.4
 # By the bits in a trial: the chains of a run, and their rounds of moves in each step.
 _EFFORTS = (2_000, 200, 5), (30_000, 96, 16), (100_000, 32, 24), (1_000_000, 16, 20), (math.inf, 8, 16)
@@ -28,6 +30,18 @@ def _starting_ebn0(trials: Trials, seed: int) -> float:
             bad += int(trials.decoded(drawn).any(axis=(1, 2)).sum())
         low, high = (middle, high) if bad > _STARTING_SHARE * count else (low, middle)
     return round(low, 3)
+
+
+def step_from(trials: Trials, ebn0_db: float) -> float:
+    """The step in dB that spreads the weights as wanted."""
+    probe_db, classes = 0.01, trials.classes
+    now = classes.probabilities(ebn0_db)
+    changes = np.log(classes.probabilities(ebn0_db + probe_db) / now)
+    variances = (now * changes**2).sum(axis=1) - (now * changes).sum(axis=1) ** 2
+    deviation = math.sqrt(max(variances @ classes.level_shares * len(trials.levels), 1e-30))
+    is_long = len(trials.levels) >= _EFFORTS[0][0]
+    wanted = _WEIGHT_DEVIATION * (_VALUES_FACTOR if classes.are_values and is_long else 1)
+    return min(max(probe_db * wanted / deviation, 1e-4), _LONGEST_STEP_DB)
 
 
 @dataclass(frozen=True)
@@ -61,14 +75,9 @@ class Course:
         return math.inf if self.target_ber else max(self.stops)
 
     def next_rung(self, trials: Trials, ebn0_db: float) -> float:
-        """A step that spreads the weights as wanted, cut short at the next stop."""
+        """One step on, cut short at the next stop."""
         if ebn0_db < self.start_db:
             return min(stop for stop in (*self.stops, self.start_db) if stop > ebn0_db)
-        probe_db, classes = 0.01, trials.classes
-        now = classes.probabilities(ebn0_db)
-        changes = np.log(classes.probabilities(ebn0_db + probe_db) / now)
-        variances = (now * changes**2).sum(axis=1) - (now * changes).sum(axis=1) ** 2
-        deviation = math.sqrt(max(variances @ classes.level_shares * len(trials.levels), 1e-30))
-        step = min(max(probe_db * _WEIGHT_DEVIATION / deviation, 1e-4), _LONGEST_STEP_DB)
+        step = step_from(trials, ebn0_db)
         later = [stop for stop in self.stops if ebn0_db < stop < ebn0_db + 1.2 * step]
         return min(later) if later else round(ebn0_db + step, 5)

@@ -10,7 +10,7 @@ import numpy as np
 from feclink import fec
 from feclink._base.errors import InputError
 from feclink._base.figures import COLOURS, figure
-from feclink._kernels.llr8 import expand
+from feclink.analysis._splitting.classes import llrs_of
 from feclink.analysis._splitting.stalls import crossings
 from feclink.analysis._splitting.trials import Trials
 
@@ -27,7 +27,8 @@ def stored_failure(trials: Trials, ebn0_db: float, origin: str, trial: np.ndarra
         order = np.lexsort((bits, frames))
         frames, bits = frames[order], bits[order]
         words = all_words[:, bits] + frames * frame_words
-    return {
+    levels = trials.classes.exact_levels
+    return ({} if levels is None else {"levels": levels.tolist()}) | {
         "ebn0_db": ebn0_db,
         "origin": origin,
         "shape": [trials.frames, *code.word_shape],
@@ -45,12 +46,13 @@ def opened_failure(stored: dict[str, Any]) -> dict[str, Any]:
         wrong = np.zeros(codes.shape, bool)
         wrong.flat[stored["wrong"]] = True
         words = np.array(stored["words"], np.int64).reshape(-1, 2)
+        llrs = llrs_of(codes, np.array(stored["levels"], np.float32) if "levels" in stored else None)
         known = {name: stored[name] for name in ("ebn0_db", "origin")}
     except (zlib.error, ValueError, IndexError, TypeError, KeyError) as error:
         raise InputError(
             f"a kept failure is damaged ({error}); run the sweep again into a new file"
         ) from None
-    return known | {"llrs": expand(codes), "wrong": wrong, "words": words}
+    return known | {"llrs": llrs, "wrong": wrong, "words": words}
 
 
 def _draw_frames(axes: Any, llrs: np.ndarray, wrong: np.ndarray) -> None:

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feclink._kernels.llr8 import expand
 from feclink.analysis._splitting.course import Course
 from feclink.analysis._splitting.population import Move, Population
 from feclink.analysis._splitting.stalls import Stalls, stalls_of
@@ -75,7 +74,7 @@ def _planted_floor(
     classes, planting = trials.classes, _Planting(trials, stalls, random)
     probabilities, is_wrong = classes.probabilities(ebn0_db), classes.codes < 0
     mixed = classes.level_shares @ probabilities  # the interleaver may put a bit on any level
-    even, llrs = np.full(len(mixed), 1 / len(mixed)), expand(classes.codes).astype(float)
+    even, llrs = np.full(len(mixed), 1 / len(mixed)), classes.llrs(classes.codes).astype(float)
     first_shift = brentq(lambda at: _shifted(mixed, llrs, at)[~is_wrong].sum() - _RIGHT_WHEN_PLANTED, 0, 1e4)
 
     def with_shift(shift: float) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 
 from feclink._base.errors import InputError, require_range
 from feclink.analysis._splitting.course import Course
+from feclink.analysis._splitting.front_end import mean_loss
 from feclink.analysis._splitting.run import Run
 
 SPLITTING = "splitting"
@@ -46,6 +47,7 @@ class Ladder:
     floors: list[float] = field(default_factory=list)  # the textbook's, if the code has one
     runs: dict[int, Run] = field(default_factory=dict)
     asked: dict[float, dict[str, float]] = field(default_factory=dict)  # stops that were not given as Eb/N0
+    front_end: str = ""  # in words, the fixed quantizer that its figures belong to
 
     @property
     def work(self) -> float:
@@ -79,6 +81,12 @@ class Ladder:
             return _FROZEN if any(run.has_frozen for run in self.runs.values()) else _DISAGREE
         return None if self._agree_at(rung) else _DISAGREE
 
+    def _about_front_end(self) -> dict[str, Any]:
+        if not self.front_end:
+            return {}
+        losses = [self.runs[number].quantizer_loss for number in sorted(self.runs)]
+        return {"front_end": self.front_end} | mean_loss(losses)
+
     def _estimate(self, rung: int) -> dict[str, Any]:
         found: dict[str, Any] = {"ebn0_db": self.rungs[rung], "pre_fec_ber": self.raw_bers[rung]}
         for name in "ber", "fer":
@@ -86,7 +94,7 @@ class Ladder:
         found["stall_ber"] = float(self._rates("stall_ber", rung).mean())
         found["textbook_floor"] = self.floors[rung] if self.floors else None
         asked = self.asked.get(self.rungs[rung], {})
-        found |= {"runs": len(self.runs), "effort": self.course.effort}
+        found |= {"runs": len(self.runs), "effort": self.course.effort} | self._about_front_end()
         return found | {"method": SPLITTING, "asked": dict(asked)}
 
     def estimates(self) -> list[dict[str, Any]]:
@@ -129,6 +137,7 @@ class Ladder:
         else:
             fault = self._fault_at(math.inf)
         found: dict[str, Any] = {"method": SPLITTING, "runs": len(self.runs), "effort": self.course.effort}
+        found |= self._about_front_end()
         if fault or ebn0_db is None:
             known = max((at for at, own in zip(snrs, rates, strict=True) if own[1] > target), default=None)
             return found | {"ebn0_db": None, "ebn0_interval_db": (known, None), "fault": fault}
@@ -139,8 +148,13 @@ class Ladder:
         return found | {"ebn0_db": ebn0_db, "ebn0_interval_db": (low, high)}
 
     def as_json(self) -> dict[str, Any]:
-        runs = [[number, asdict(run)] for number, run in sorted(self.runs.items())]
-        return asdict(self) | {"runs": runs, "asked": list(self.asked.items())}
+        runs: list[list[Any]] = [[number, asdict(run)] for number, run in sorted(self.runs.items())]
+        entry = asdict(self) | {"runs": runs, "asked": list(self.asked.items())}
+        if not self.front_end:  # such a ladder is stored as it always was
+            del entry["front_end"]
+            for _, run in runs:
+                del run["quantizer_loss"]
+        return entry
 
     @classmethod
     def from_json(cls, entry: dict[str, Any]) -> "Ladder":
@@ -155,5 +169,8 @@ class Ladder:
             require_range("a run's first rung", run.first_rare, 0, len(run.ber), whole=True)
             for rate in *run.ber, *run.fer:
                 require_range("a run's error rate", rate, 1e-300, 1)
+            if run.quantizer_loss is not None:
+                ber, loss_db = map(float, run.quantizer_loss)
+                run.quantizer_loss = [ber, loss_db]
         asked = {float(at): dict(noise) for at, noise in entry["asked"]}
-        return cls(course, rungs, raw_bers, floors, runs, asked)
+        return cls(course, rungs, raw_bers, floors, runs, asked, str(entry.get("front_end", "")))

@@ -31,6 +31,9 @@ CAREFUL = Pace(kept_share=0.2, most_redrawn=1 / 6, shortest_stride=1.5)
 # A soft decoder on a chain is chaotic: about half of all proposals are lost, however few bits they change.
 # And most of a weight's noise comes from bits far from the failure, which must be renewed at every chance.
 BOLD = Pace(kept_share=0.1, most_redrawn=1, shortest_stride=1)
+# A decoder that adds LLRs takes ten times as long as redrawing a whole frame. Its strong bits make most of
+# a weight's noise, and it seldom notices if all are redrawn at once.
+FREE = Pace(kept_share=0.2, most_redrawn=1, shortest_stride=1)
 
 
 @dataclass

@@ -13,10 +13,11 @@ import numpy as np
 from feclink._base.errors import FeclinkError
 from feclink._link import Link
 from feclink.analysis._splitting import moves
-from feclink.analysis._splitting.course import Course
+from feclink.analysis._splitting.course import Course, step_from
 from feclink.analysis._splitting.failures import stored_failure
 from feclink.analysis._splitting.floor import Floors
-from feclink.analysis._splitting.population import BOLD, CAREFUL, Move, Population
+from feclink.analysis._splitting.front_end import counted_loss
+from feclink.analysis._splitting.population import BOLD, CAREFUL, FREE, Move, Population
 from feclink.analysis._splitting.stalls import stalls_of
 from feclink.analysis._splitting.trials import LONGEST_RUN, Trials, trials_of
 
@@ -39,6 +40,7 @@ class Run:
     has_frozen: bool = False  # its chains stopped moving at the next rung
     seconds: float = 0.0
     failures: list[dict[str, Any]] = field(default_factory=list)
+    quantizer_loss: list[float] | None = None  # a counted BER, and the dB that a front end costs there
 
 
 def _moves_for(trials: Trials) -> list[list[Move]]:
@@ -46,8 +48,10 @@ def _moves_for(trials: Trials) -> list[list[Move]]:
     bits, size, is_strong = range(len(trials.levels)), trials.frame_bits, trials.classes.is_strong
     has_strong_classes = is_strong.sum() > 1
     pace = BOLD if has_strong_classes and trials.watched else CAREFUL
+    pace = FREE if trials.classes.are_values else pace
     by_frame = [Move(bits[start : start + size], pace=pace) for start in bits[::size]]
-    return [by_frame, by_frame, [Move(bits, is_strong, pace)] if has_strong_classes else by_frame]
+    strong = Move(bits, is_strong, pace, stride=1) if pace is FREE else Move(bits, is_strong, pace)
+    return [by_frame, by_frame, [strong] if has_strong_classes else by_frame]
 
 
 class _Waterfall:
@@ -90,6 +94,8 @@ class _Estimator:
 
     def __init__(self, trials: Trials, course: Course, random: np.random.Generator) -> None:
         self.waterfall, self.floors = _Waterfall(trials, course, random), Floors(trials, course, random)
+        # A decoder that adds LLRs may break every planted pattern, and yet end on one in other ways.
+        self._may_stall_otherwise = trials.classes.are_values
         self._others: list[np.ndarray] = []  # over the textbook floor, at each rung since that came near
         self._followed_until = 0.0  # a textbook floor
         self._kept_ratio: np.ndarray | None = None
@@ -106,6 +112,8 @@ class _Estimator:
         if not self._others and textbook * self.floors.margin < whole[0]:
             return whole, np.zeros(2)
         floor = self.floors.at(ebn0_db)
+        if self._may_stall_otherwise:
+            others = np.maximum(others, whole - floor)
         self._others.append(others / textbook)
         if not self._followed_until and floor[0] > others[0]:
             self._followed_until = textbook / _FOLLOWED_FALL
@@ -144,5 +152,9 @@ def climb(link: Link, course: Course, number: int, keep_failures: bool) -> tuple
             *estimator.floors.examples(),
         ]
         run.failures = [stored_failure(trials, *example) for example in examples]
+    if trials.classes.front_end and rungs:
+        step_db = step_from(trials, course.start_db)
+        curve = list(zip(rungs, run.fer, strict=True))
+        run.quantizer_loss = counted_loss(link, curve, step_db, course.effort, number)
     run.seconds = time.process_time() - began
     return rungs, run

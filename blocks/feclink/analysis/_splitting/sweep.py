@@ -13,11 +13,13 @@ from feclink._version import __version__
 from feclink.analysis._limits import net_coding_gain, uncoded_ber
 from feclink.analysis._results.curve import Curve
 from feclink.analysis._results.results import SweepResults
-from feclink.analysis._splitting.classes import depends_on_snr, require_supported
+from feclink.analysis._splitting.classes import depends_on_snr
 from feclink.analysis._splitting.course import Course
+from feclink.analysis._splitting.front_end import front_end_text
 from feclink.analysis._splitting.ladder import SPLITTING, Ladder
 from feclink.analysis._splitting.run import Run, climb
 from feclink.analysis._splitting.stalls import stalls_of
+from feclink.analysis._splitting.support import require_supported
 from feclink.analysis._splitting.trials import trials_of
 from feclink.analysis._sweeps.raw_ber import ebn0_for_pre_fec_ber
 from feclink.analysis._sweeps.workers import Workers, packed, received
@@ -68,7 +70,7 @@ class SplittingSweep:
             elif target:
                 raise InputError(
                     "a Lloyd-Max quantizer changes with the SNR, so splitting cannot search for a target; "
-                    "give --ebn0, or --quantizer matched"
+                    "give --ebn0, or --quantizer matched or uniform"
                 )
             else:
                 for ebn0_db, asked in stops.items():
@@ -78,7 +80,7 @@ class SplittingSweep:
         wanted = tuple(sorted(stops)), target, self._effort
         earlier = {(old.course.stops, old.course.target_ber, old.course.effort): old for old in curve.ladders}
         if (ladder := earlier.get(wanted)) is None:
-            ladder = Ladder(Course.of(trials_of(link), link.seed, *wanted))
+            ladder = Ladder(Course.of(trials_of(link), link.seed, *wanted), front_end=front_end_text(link))
             curve.ladders.append(ladder)
         ladder.asked = {ebn0_db: asked for ebn0_db, asked in stops.items() if asked}
         self.ladders.append((curve, ladder, link))

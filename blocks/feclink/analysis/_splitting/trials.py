@@ -15,16 +15,17 @@ from feclink._base.errors import InputError
 from feclink._kernels.layouts import unpack
 from feclink._link import Link
 from feclink.analysis._splitting import moves, symmetry
-from feclink.analysis._splitting.classes import INSTEAD, Classes
+from feclink.analysis._splitting.classes import INSTEAD, Classes, reads_values
 
 _BATCH_BYTES = 1 << 20  # trials that are moved and decoded together stay in the cache
 LONGEST_RUN = 400  # in blocks
 _CONTINUATIONS = 4  # of each chain, since a few long runs hold most of the errors
+_MOST_FROM_TIES = 1.5  # the ratio of the errors on random words and on the zero word
 _FOR_WORDS = 1  # keeps their seed apart from that of a run's noise
 
 
 class Trials:
-    """Each is a row of one-byte LLRs of the zero word. Its *residual* lists the wrong message bits."""
+    """Each is a row of the classes' codes, for the zero word. Its *residual* lists the wrong message bits."""
 
     watched = 0  # the number of the frame whose failure counts
     frames = continuations = 1
@@ -42,7 +43,7 @@ class Trials:
     def _decode(self, llrs: np.ndarray) -> np.ndarray:
         """Whole frames in, and a row of packed message bits for each frame that comes out."""
         *rows, length = shape = self.code.word_shape
-        frames, sent = llrs.reshape(-1, *shape), None
+        frames, sent = self.classes.for_decoder(llrs).reshape(-1, *shape), None
         if self.decoder.needs_sent:
             sent = np.zeros((len(frames), *rows, -(-length // 8)), np.uint8)
         packed = self.decoder._decode_batch(frames, sent).bits
@@ -121,20 +122,46 @@ class RandomWordTrials(Trials):
     def _decode(self, llrs: np.ndarray) -> np.ndarray:
         messages = np.empty((len(llrs), self.message_bits), np.uint8)
         symmetry.hash_signs(llrs, self._key, messages)
-        return symmetry.errors_on(self.decoder, llrs, messages)
+        frames = self.classes.for_decoder(llrs).reshape(-1, *self.code.word_shape)
+        errors = symmetry.errors_on(self.decoder, frames, messages.reshape(-1, *self.code.message_shape))
+        return errors.reshape(len(llrs), -1)
+
+
+def _trials_behind_front_end(link: Link, run: int) -> Trials:
+    trials = Trials(link)
+    found = symmetry.symmetry_behind(trials.classes, trials.decoder)
+    if found.is_exact:
+        return trials
+    if trials.levels.any():
+        raise InputError(
+            f"the errors of {link.decoder_name} depend on the sent word, perhaps through ties, and on "
+            f"{link.constellation.label} so does the noise; use BPSK or QPSK, or {INSTEAD}"
+        )
+    # Ties shift a few errors. A decoder that blanks failed words would hide the planted stalls.
+    fewer, more = sorted([found.errors_on_zeros, found.errors_on_words])
+    if isinstance(trials.code, fec.ProductCode) and more > _MOST_FROM_TIES * fewer:
+        raise _depends_on_word(link)
+    return RandomWordTrials(link, run)
+
+
+def _depends_on_word(link: Link) -> InputError:
+    return InputError(
+        f"the errors of {link.decoder_name} depend on the sent word, and splitting needs the zero word to "
+        f"stand for all words of {link.fec_code.label}; let a failed word keep its received bits, "
+        f"or {INSTEAD}"
+    )
 
 
 def trials_of(link: Link, run: int = 0) -> Trials:
     code = link.fec_code
     if isinstance(code, fec.ZipperCode):
         return ChainTrials(replace(link, code=code._in_rows))
-    is_ours = fec.DecoderChoice.of(link.decoder, code).is_built_in  # the tests try ours
-    if is_ours or symmetry.zero_word_stands_for_all(link.fec_decoder()):
+    if reads_values(link):
+        return _trials_behind_front_end(link, run)
+    is_tested = link._choice.is_built_in and isinstance(code, fec.BchCode | fec.ProductCode)
+    if is_tested or symmetry.zero_word_stands_for_all(link.fec_decoder()):
         return Trials(link)
-    # A lone word is only split on BPSK and QPSK, whose noise is alike for all words, and has no stalls.
-    if isinstance(code, fec.BchCode):
-        return RandomWordTrials(link, run)
-    raise InputError(
-        f"the errors of {link.decoder_name} depend on the sent word, and splitting needs the zero word to "
-        f"stand for all words of {code.label}; let a failed word keep its received bits, or {INSTEAD}"
-    )
+    if isinstance(code, fec.ProductCode):
+        raise _depends_on_word(link)
+    # The other codes are only split on BPSK and QPSK, whose noise is alike for all words.
+    return RandomWordTrials(link, run)
