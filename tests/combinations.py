@@ -81,7 +81,7 @@ CODES = [
     ("63,51,primitive_polynomial=0x61", [*HARD, *WITH_TABLES, Rounds], 3.0),
     ("bch:255,231", ["bdd"], 5.0),
     ("rs:63,55,ways=2", ["bdd"], 5.0),
-    ("staircase:62,50", [*HARD, *WITH_TABLES, *CHASE], 2.6),
+    ("staircase:62,50", [*HARD, *WITH_TABLES, *CHASE, *CONFIDENCE], 2.6),
     ("63,51x32,21", ["ibdd", *WITH_TABLES], 2.6),
     ("rs:31,27+bch:31,26", ["chase,flips=1", "bdd", "serial,inner=chase/test_bits=2"], 3.0),
     ("staircase:62,50+zr-inner", [*CHASE, "bdd,outer=anchor"], 3.4),

@@ -56,6 +56,8 @@ class Word:
         weakest = np.argsort(magnitudes, kind="stable")
         for pattern in patterns:
             flipped = signs.copy()
+            if self._bch.extended:  # the weakest bit leaves a number of errors with the parity of t
+                pattern = 2 * pattern + (int(signs.sum()) + pattern.bit_count() + self._bch.t) % 2
             flipped[[weakest[rank] for rank in range(pattern.bit_length()) if pattern >> rank & 1]] ^= 1
             decoded, corrected = self._bch.decode(flipped)
             self.bdd_calls += int(corrected != 0)
@@ -102,7 +104,8 @@ def soft_halves(components, llrs, tries, weights):
     for half in range(len(weights.bias)):
         words, crossing = sides[half % 2], sides[1 - half % 2]
         for word, bits in zip(words, bits_of(crossing).T, strict=True):
-            word.take_turn(bits, confidences_of(crossing), weights, half, patterns_of(half // 2, tries))
+            patterns = patterns_of(half // 2, tries, weights.iterations)
+            word.take_turn(bits, confidences_of(crossing), weights, half, patterns)
         yield sides
         are_codewords = all(word.holds for word in words)
         if are_codewords and not components[1 - half % 2].decode(bits_of(words).T).corrected.any():
@@ -130,3 +133,49 @@ def product(components, llrs, tries, weights, plain_iterations):
         bits, calls = decoded.T if side else decoded, calls + np.count_nonzero(corrected)
         plain_halves += 1
     return bits, (halves + 1) // 2 + (plain_halves + 1) // 2, calls
+
+
+def _crossings(code, blocks):
+    """For each (block, word, position) that has one, the same bit's other place."""
+    copied, twins = code.sources.shape[1], {}
+    for block, word, position in np.ndindex(blocks, *code.sources.shape[:2]):
+        back, source, bit = code.sources[word, position].tolist()
+        if 0 <= back <= block:
+            copy, original = (block, word, position), (block - back, source, copied + bit)
+            twins[copy], twins[original] = original, copy
+    return twins
+
+
+def zipper(code, llrs, tries, weights, is_chain_start):
+    """One chain's decisions on its sent bits, and for each block whether it converged, and its BDD calls."""
+    rows, bch, copied = eighths(code.word_rows(llrs)), code.component, code.sources.shape[1]
+    twins, count = _crossings(code, len(rows)), rows.shape[1]
+    for copy in np.ndindex(is_chain_start, code.idle_words, copied):
+        twins.pop(twins.pop(copy, None), None)
+    values = np.concatenate([np.full((*rows.shape[:2], copied), STRONGEST), rows], axis=2)
+    for place, twin in twins.items():
+        values[place] = values[twin] if place[2] < copied else values[place]
+    words = [[Word(bch, own) for own in block] for block in values]
+
+    def heard_by(block, word):
+        bits, confidences = np.zeros((2, bch.n), int)
+        for position in range(bch.n):
+            if twin := twins.get((block, word, position)):
+                message = words[twin[0]][twin[1]].message
+                bits[position], confidences[position] = message.bits[twin[2]], message.confidence
+        return bits, confidences
+
+    iterations, places = weights.iterations, weights.places
+    for head, iteration, age in np.ndindex(len(rows) + places, iterations, places):
+        if (0 if is_chain_start else code.memory) <= head - age < len(rows):
+            patterns = patterns_of(age * iterations + iteration, tries, places * iterations)
+            for word in reversed(range(count)):
+                heard = heard_by(head - age, word)
+                words[head - age][word].take_turn(*heard, weights, iteration * places + age, patterns)
+    for block, word in np.ndindex(len(rows), count):
+        values[block, word] += signed(*heard_by(block, word)) + signed(*words[block][word].message)
+    converged = [
+        all(word.holds for word in block) and (bits_of(block) == (sums < 0)).all()
+        for block, sums in zip(words, values, strict=True)
+    ]
+    return values[..., copied:] < 0, converged, [sum(word.bdd_calls for word in block) for block in words]

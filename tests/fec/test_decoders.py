@@ -17,9 +17,8 @@ def frames_at(code, raw_ber, count, seed=0):
     return words, (np.floor(llrs * 4096) + 0.5) / 4096  # exact in float32, and never on a threshold
 
 
-@pytest.mark.parametrize(
-    "name", [name for name in DECODERS if name not in ("chase", "ibdd-wc")]
-)  # tested apart
+# The other two are in test_chase.py and test_confidence.py.
+@pytest.mark.parametrize("name", [name for name in DECODERS if name not in ("chase", "ibdd-wc")])
 @pytest.mark.parametrize(
     "n, k, raw_bers",
     [

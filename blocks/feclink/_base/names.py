@@ -27,6 +27,7 @@ DECODERS: Table = (
     ("ibdd", "fec._decoders.window:WindowIbdd"),
     ("ideal-ibdd", "fec._decoders.window:WindowIdealIbdd"),
     ("anchor", "fec._decoders.anchor:WindowAnchorDecoding"),
+    ("ibdd-wc", "fec._decoders.confidence_window:WindowWc"),
     ("chase", "fec._decoders.chase:WindowChase"),
     ("ibdd-cr", "fec._decoders.oblong:OblongIbddCr"),
     ("ibdd-cr-dithered", "fec._decoders.oblong:OblongDitheredIbddCr"),

@@ -234,6 +234,13 @@ def where_bits(_: Any, bits: Any, value: Any) -> Lowering:
     return result(types.int64, value), lower
 
 
+@intrinsic
+def select_bits(_: Any, bits: Any, where_set: Any, elsewhere: Any) -> Lowering:
+    """64 lanes, each from one of two vectors by a bit of the integer, lowest bit first."""
+    signature, flags = where_set(types.int64, where_set, elsewhere), ir.VectorType(ir.IntType(1), 64)
+    return signature, lambda c, b, s, args: b.select(b.bitcast(args[0], flags), args[1], args[2])
+
+
 def _reduced(builder: Any, name: str, vector: Any) -> Any:
     element = vector.type.element
     full_name = f"llvm.vector.reduce.{name}.v{vector.type.count}i{element.width}"

@@ -14,10 +14,7 @@ _BIAS_STEP, _SLOPE_STEP, _GAIN_STEP = 0.5, 0.08, 0.1  # the first search radius;
 
 def _directions(weights: ConfidenceWeights) -> np.ndarray:
     """(parameters, entries): a level, a slope and a bend along the turns that a word takes."""
-    turns = np.arange(len(weights.bias))
-    if weights.places:
-        iterations, ages = np.divmod(turns, weights.places)
-        turns = ages * weights.iterations + iterations
+    turns = weights._turns if weights.places else np.arange(len(weights.bias))
     along = 2 * (turns + 0.5) / len(turns) - 1
     return np.array([np.ones(len(turns)), along, 2 * along**2 - 1])[: len(turns)]
 

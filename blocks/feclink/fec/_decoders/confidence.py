@@ -7,12 +7,13 @@ import numpy as np
 
 from feclink._base.errors import InputError, require_range
 from feclink._kernels.layouts import unpack, with_slack
+from feclink.fec._codes.locator import Locator
 from feclink.fec._codes.oblong import OblongCode
 from feclink.fec._codes.product import ProductCode
 from feclink.fec._decoders.algorithm import Algorithm
 from feclink.fec._decoders.confidence_kernel import decode_frames
 from feclink.fec._decoders.confidence_schedule import schedule_of
-from feclink.fec._decoders.confidence_word import STEPS_PER_CONFIDENCE, new_room, new_words
+from feclink.fec._decoders.confidence_state import STEPS_PER_CONFIDENCE, new_batch, new_words
 from feclink.fec._decoders.decoding import Decoding
 from feclink.fec._decoders.ibdd import Ibdd
 from feclink.fec._decoders.iterative import is_square
@@ -55,12 +56,12 @@ class WordConfidence(Algorithm):
             raise InputError(f"the weights are for {kind}, and {code.label} is none; leave them out")
 
 
-def _workspace(height: int, width: int) -> Any:
+def _workspace(rows: Locator, columns: Locator) -> Any:
     """Kernels release the GIL, so each thread decodes in memory of its own."""
-    if getattr(_thread, "shape", None) != (height, width):
-        longest = max(height, width)
-        sides = new_words(longest, width), new_words(longest, height)
-        _thread.shape, _thread.memory = (height, width), (sides, new_room(longest))
+    if getattr(_thread, "rows", None) is not rows or _thread.columns is not columns:
+        longest = max(rows.n, columns.n)
+        sides = new_words(rows, longest), new_words(columns, longest)
+        _thread.rows, _thread.columns, _thread.memory = rows, columns, (sides, new_batch(longest))
     return _thread.memory
 
 
@@ -86,7 +87,7 @@ class ProductWc(WordConfidence):
         self._set_iterations(soft_iterations, plain_iterations, table)
         self.weights = table or product_rule(code, self.soft_iterations)
         self._components = code._sides[0], code._sides[-1]
-        turns = [half // 2 for half in range(2 * self.soft_iterations)]
+        turns = self.weights._turns.tolist()
         self._schedule = schedule_of(self.weights, self._components * self.soft_iterations, turns, self.tries)
         plain: Any = OblongIbdd if isinstance(code, OblongCode) else Ibdd
         self._plain = plain(code, soft_iterations=0, plain_iterations=self.plain_iterations)
@@ -95,11 +96,15 @@ class ProductWc(WordConfidence):
     def _fits(cls, code: Any) -> bool:
         return isinstance(code, OblongCode) or is_square(code)
 
+    @property
+    def _locators(self) -> tuple[Locator, ...]:
+        return tuple(component._locator for component in self._components)
+
     def _run_soft(self, llrs: np.ndarray, halves: int) -> tuple[np.ndarray, np.ndarray]:
         decisions, outcomes = with_slack(llrs.shape, np.int8), np.empty((len(llrs), 2), np.int64)
-        locators = tuple(component._locator for component in self._components)
+        locators = self._locators
         steps, tables = (rows[:halves] for rows in self._schedule)
-        decode_frames(locators, *_workspace(*self.code.word_shape), steps, tables, llrs, decisions, outcomes)
+        decode_frames(locators, *_workspace(*locators), steps, tables, llrs, decisions, outcomes)
         return decisions, outcomes
 
     def decode(self, llrs: np.ndarray, *sent: np.ndarray) -> Decoding:
@@ -111,7 +116,7 @@ class ProductWc(WordConfidence):
     def _state_after(self, llrs: np.ndarray, halves: int) -> list[Sent]:
         """Of the rows and of the columns of one frame of one-byte LLRs. It stays once they are a codeword."""
         self._run_soft(llrs[None], halves)
-        (height, width), (sides, _) = llrs.shape, _workspace(*llrs.shape)
+        (height, width), (sides, _) = llrs.shape, _workspace(*self._locators)
         return [
             Sent(
                 unpack(words.own[:count].view(np.uint8), n),

@@ -5,7 +5,7 @@ each word of the other side hears.
 """
 
 import numpy as np
-from numba import int8
+from numba import int8, int16, uint32
 
 from feclink._kernels.jit import inline, kernel, subroutine
 from feclink._kernels.layouts import low_bits, transpose
@@ -14,13 +14,24 @@ from feclink._kernels.simd import (
     load,
     load_before,
     negative_mask,
+    on_stack,
     pointer,
+    select_bits,
     store,
     trailing_zeros,
     where_bits,
 )
-from feclink.fec._codes.locator import Locator, row_syndrome
-from feclink.fec._decoders.confidence_word import STRONGEST, Room, Words, decode_word, in_quarters, weighted
+from feclink.fec._codes.locator import Locator
+from feclink.fec._decoders.confidence_state import (
+    BATCH,
+    STRONGEST,
+    Batch,
+    Words,
+    in_quarters,
+    sum_is_negative,
+    weighted,
+)
+from feclink.fec._decoders.confidence_word import syndrome_of, take_turns
 
 
 @inline
@@ -39,8 +50,8 @@ def _load_frame(rows: Words, columns: Words, llrs: np.ndarray) -> None:
     for row in range(height):
         for limb in range(limbs):
             values = in_quarters(load_before(pointer(llrs), row * width + 64 * limb, 64, llrs.size))
-            outside = where_bits(~low_bits(width - 64 * limb), int8(-1))
-            store(pointer(rows.llrs), 64 * (row * limbs + limb), values ^ ((values ^ STRONGEST) & outside))
+            values = select_bits(low_bits(width - 64 * limb), values, filled(values, STRONGEST))
+            store(pointer(rows.llrs), 64 * (row * limbs + limb), values)
     if limbs == len(columns.limbs):
         transpose(pointer(columns.llrs), 0, pointer(rows.llrs), 0, max(height, width), 64 * limbs)
     else:
@@ -51,33 +62,53 @@ def _load_frame(rows: Words, columns: Words, llrs: np.ndarray) -> None:
     _begin(columns, width)
 
 
+@inline
+def _send(words: Words, others: Words, batch: Batch, first: int, slots: int) -> None:
+    """Flip the changed bits where the other side hears them, with no branch on how many a word has."""
+    limbs, flips, places = len(words.limbs), pointer(batch.flips), on_stack(int16, words.limbs, BATCH)
+    count = 0
+    while slots:
+        slot = trailing_zeros(slots)
+        slots &= slots - 1
+        for at in range(slot * limbs, (slot + 1) * limbs):
+            places[count] = at
+            count += flips[at] != 0
+    while count:
+        kept = 0
+        for index in range(count):
+            at = places[kept] = places[index]
+            slot, limb = divmod(uint32(at), uint32(limbs))
+            changes = flips[at]
+            other = 64 * limb + trailing_zeros(changes)
+            pointer(others.heard)[other * len(others.limbs) + first // BATCH] ^= 1 << slot
+            flips[at] = changes = changes & (changes - 1)
+            kept += changes != 0
+        count = kept
+
+
 @subroutine
 def _half_iteration(
-    code: Locator, words: Words, count: int, others: Words, room: Room, step: np.ndarray, table: np.ndarray
+    code: Locator, words: Words, count: int, others: Words, batch: Batch, step: np.ndarray, table: np.ndarray
 ) -> int:
     """Gives the BDD calls."""
-    total, heard, crossing = 0, pointer(others.heard), pointer(others.confidences)
-    for word in range(count):
-        calls, has_changed = decode_word(code, words, room, word, crossing, step, pointer(table))
+    total = 0
+    for first in range(0, count, BATCH):
+        size = min(BATCH, count - first)
+        calls, changed = take_turns(code, words, batch, first, size, others.confidences, step, table)
+        _send(words, others, batch, first, changed)
         total += calls
-        for limb in range(len(words.limbs) if has_changed else 0):
-            changes = pointer(room.changes)[limb]
-            while changes:
-                other = 64 * limb + trailing_zeros(changes)
-                heard[other * len(others.limbs) + (word >> 6)] ^= 1 << (word & 63)
-                changes &= changes - 1
     return total
 
 
 @subroutine
-def _is_codeword(words: Words, count: int, other_code: Locator, others: Words, room: Room) -> bool:
+def _is_codeword(words: Words, count: int, others: Words, other_count: int, batch: Batch) -> bool:
     """Do the bits of these words form a word of the product code?"""
-    for word in range(other_code.n):
+    for word in range(count):
         if not pointer(words.holds)[word]:
             return False
-    for other in range(count):
-        store(pointer(room.signs), 0, load(pointer(others.heard), other * len(others.limbs), others.limbs))
-        if row_syndrome(pointer(other_code.syndrome_of_byte), pointer(room.sign_bytes), 0, others.limbs):
+    for other in range(other_count):
+        store(pointer(batch.signs), 0, load(pointer(others.heard), other * len(others.limbs), others.limbs))
+        if syndrome_of(others, pointer(batch.sign_runs), 0):
             return False
     return True
 
@@ -98,18 +129,17 @@ def _write_sums(rows: Words, columns: Words, decisions: np.ndarray) -> None:
     for row in range(height):
         for limb in range(limbs):
             at = row * limbs + limb
-            values = load(pointer(rows.llrs), 64 * at, 64)
-            values += weighted(load(pointer(columns.confidences), 64 * limb, 64), pointer(rows.heard)[at])
-            own = weighted(filled(values, pointer(rows.confidences)[row]), pointer(rows.own)[at])
-            halved = (values >> 1) + (own >> 1)  # the sum might overflow; a confidence is even
-            store(pointer(decisions), row * width + 64 * limb, halved >> 7)
+            llrs = load(pointer(rows.llrs), 64 * at, 64)
+            heard = weighted(load(pointer(columns.confidences), 64 * limb, 64), pointer(rows.heard)[at])
+            own = weighted(filled(llrs, pointer(rows.confidences)[row]), pointer(rows.own)[at])
+            store(pointer(decisions), row * width + 64 * limb, sum_is_negative(llrs, heard, own))
 
 
 @kernel
 def decode_frames(
     codes: tuple[Locator, Locator],
     sides: tuple[Words, Words],
-    room: Room,
+    batch: Batch,
     steps: np.ndarray,
     tables: np.ndarray,
     llrs: np.ndarray,
@@ -128,11 +158,11 @@ def decode_frames(
         while done < len(steps) and not is_codeword:
             step, table = steps[done], tables[done]
             if done % 2:
-                calls += _half_iteration(column_code, columns, width, rows, room, step, table)
-                is_codeword = _is_codeword(columns, height, row_code, rows, room)
+                calls += _half_iteration(column_code, columns, width, rows, batch, step, table)
+                is_codeword = _is_codeword(columns, width, rows, height, batch)
             else:
-                calls += _half_iteration(row_code, rows, height, columns, room, step, table)
-                is_codeword = _is_codeword(rows, width, column_code, columns, room)
+                calls += _half_iteration(row_code, rows, height, columns, batch, step, table)
+                is_codeword = _is_codeword(rows, height, columns, width, batch)
             done += 1
         if is_codeword:
             _write_bits(rows, rows.own if done % 2 else rows.heard, decisions[frame])

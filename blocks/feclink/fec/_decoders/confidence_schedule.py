@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from feclink._base.errors import InputError
 from feclink.fec._codes.bch import BchCode
-from feclink.fec._decoders.confidence_word import (
+from feclink.fec._decoders.confidence_state import (
     EIGHTHS,
     LOWEST_MARGIN,
     MARGINS,
     MOST_CONFIDENCE,
+    PATTERNS,
     STEPS_PER_CONFIDENCE,
     UNIT_SLOPE,
 )
@@ -33,12 +35,16 @@ def schedule_of(
 ) -> Schedule:
     """For each entry of the weights, `components` has the words' code, and `turns` their earlier turns."""
     bias, slope, gain = (np.rint(np.array(getattr(weights, name)) * unit) for name, unit in UNITS.items())
-    steps = []
+    steps, all_turns = [], max(turns, default=0) + 1
     for index, (component, turn) in enumerate(zip(components, turns, strict=True)):
         odds = round((component.n - component.k) * math.log(2) * EIGHTHS) + bias[index]
-        patterns = patterns_of(turn, tries)
-        steps.append([odds, slope[index], _ENOUGH, max(patterns).bit_length(), *patterns])
+        # An extended code sets the weakest bit by each word's parity.
+        patterns = [pattern << component.extended for pattern in patterns_of(turn, tries, all_turns)]
+        test_bits = max(*patterns, int(component.extended)).bit_length()
+        if test_bits > component.n:
+            raise InputError(f"{tries} tries need longer words than {component.n} bits; give fewer tries")
+        steps.append([odds, slope[index], _ENOUGH, test_bits, *patterns])
     margins = (LOWEST_MARGIN + np.arange(MARGINS)) / EIGHTHS
     confidences = np.rint(np.outer(gain / UNITS["gain"], np.logaddexp(0, margins)))
     tables = STEPS_PER_CONFIDENCE * np.minimum(confidences, MOST_CONFIDENCE)
-    return Schedule(np.array(steps, np.int64).reshape(len(steps), 4 + tries), tables.astype(np.int8))
+    return Schedule(np.array(steps, np.int64).reshape(len(steps), PATTERNS + tries), tables.astype(np.int8))

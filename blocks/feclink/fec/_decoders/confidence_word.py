@@ -1,22 +1,20 @@
-"""One word's step of iBDD-WC, in fixed point.
-
-An LLR is a byte v that stands for (v + 1/2) / 4. So none is zero, its negative is its complement, and no
-tie can favour the zero word. Its *magnitude* is v or that complement. Costs and odds are in eighths.
+"""A turn of iBDD-WC, in fixed point, for a batch of words that do not cross.
 
 With x = l + w' c' from the channel and the crossing words, and a codeword's cost the sum of |x| where it
 differs from the sign of x:
 
     odds = (n - k) ln 2 + bias - slope * sum(ln(1 + exp(-|x|)))
     w    = gain * ln(1 + 1 / (exp(cost - odds) + exp(cost - rival)))
+
+Each step is a long chain of dependent instructions, and what follows it is as good as random. So each is a
+flat pass over the slots that need it, in which the CPU overlaps one word with the next.
 """
 
-from typing import NamedTuple
-
 import numpy as np
-from numba import int8, int16, int32, int64
+from numba import int8, int16, int64
 
-from feclink._kernels.jit import constant, inline
-from feclink._kernels.layouts import aligned
+from feclink._kernels.jit import inline, subroutine
+from feclink._kernels.layouts import low_bits
 from feclink._kernels.simd import (
     Lanes,
     byte_sum,
@@ -30,96 +28,34 @@ from feclink._kernels.simd import (
     negative_mask,
     on_stack,
     pointer,
+    select_bits,
     store,
-    where_bits,
+    trailing_zeros,
+    view,
 )
-from feclink.fec._codes.locator import SLOTS, Locator, locate, new_scratch, row_syndrome
+from feclink.fec._codes.locator import SLOTS, Locator, locate, look_up
+from feclink.fec._decoders.confidence_state import (
+    BATCH,
+    ENOUGH,
+    LOWEST_MARGIN,
+    MARGINS,
+    MOST_TEST_BITS,
+    ODDS,
+    PATTERNS,
+    SLOPE,
+    STRONGEST,
+    TEST_BITS,
+    Batch,
+    Words,
+    weighted,
+)
 
-EIGHTHS = 8  # in one unit of LLR
-UNIT_SLOPE = 64
-STRONGEST = 63  # magnitude
-MOST_CONFIDENCE = 15
-STEPS_PER_CONFIDENCE = 4  # of an LLR's byte
-LOWEST_MARGIN, MARGINS = -64, 256  # of a table of confidences
-MOST_TEST_BITS = 8
-ODDS, SLOPE, ENOUGH, TEST_BITS, PATTERNS = range(5)  # in a row of a schedule; the patterns fill the rest
 _NO_COST = 1 << 20  # of a candidate that is not there
 _SLOPE_SHIFT = 9  # from 64ths times UNIT_SLOPE to eighths
 _PLACE = 10  # a key is a magnitude, then this many bits of position
 _SIGN = 1 << 15
 _LIMBS_PER_SUM = 4  # so that their sum fits a byte
-_SOFTENING = np.rint(EIGHTHS * np.log1p(np.exp(-np.arange(32) / EIGHTHS))).astype(np.int8)
-
-
-class Words(NamedTuple):
-    """Words of one component code. Bits are packed, in limbs of 64."""
-
-    limbs: tuple[int, ...]  # its length is a constant of the compiled kernel
-    llrs: np.ndarray  # (word, bit): the channel's; STRONGEST past the word's end
-    own: np.ndarray  # (word, limb): the bits that it sends
-    heard: np.ndarray  # (word, limb): the bits that the crossing words send it
-    holds: np.ndarray  # (word,): are its own bits a codeword that it found?
-    confidences: np.ndarray  # (word,): in steps of an LLR's byte; zero past the last word
-
-
-class Room(NamedTuple):
-    """For one word at a time."""
-
-    magnitudes: np.ndarray
-    signs: np.ndarray
-    sign_bytes: np.ndarray  # the same memory
-    flips: np.ndarray  # from the signs to the best candidate
-    changes: np.ndarray  # the result: the own bits that changed
-    keys: np.ndarray
-    test_masks: np.ndarray  # (bit,): its bit in a pattern, while it is a test bit
-    lane_numbers: np.ndarray
-    softening: np.ndarray
-    scratch: np.ndarray
-
-
-def new_words(count: int, n: int) -> Words:
-    limbs, padded = -(-n // 64), 64 * (count // 64 + 1)
-    return Words(
-        constant(limbs),
-        aligned((padded, 64 * limbs), np.int8, STRONGEST),
-        aligned((padded, limbs), np.int64),
-        aligned((padded, limbs), np.int64),
-        aligned((padded,), np.uint8),
-        aligned((padded,), np.int8),
-    )
-
-
-def new_room(n: int) -> Room:
-    limbs = n // 64 + 1  # with room for position n, which stands for no error
-    signs = aligned((limbs,), np.int64)
-    return Room(
-        aligned((64 * limbs,), np.int8),
-        signs,
-        signs.view(np.uint8),
-        aligned((limbs,), np.int64),
-        aligned((limbs,), np.int64),
-        aligned((64 * limbs,), np.int16),
-        aligned((64 * limbs,), np.uint8),
-        np.arange(64, dtype=np.int16),
-        _SOFTENING,
-        new_scratch(n),
-    )
-
-
-@inline
-def in_quarters(codes: Lanes) -> Lanes:
-    """From the one-byte LLRs of llr8, which are tiny floats."""
-    signs = codes >> 7
-    magnitudes = convert(codes ^ signs, int32)
-    scaled = ((magnitudes & 15) + 16) << (magnitudes >> 4)  # 16 (1 + 8 |LLR|)
-    return convert(minimum((scaled - 16) >> 5, STRONGEST), int8) ^ signs
-
-
-@inline
-def weighted(confidences: Lanes, bits: int) -> Lanes:
-    """The messages w c."""
-    ones = where_bits(bits, int8(-1))
-    return (confidences ^ ones) - ones
+_MOST_LIMBS = 16
 
 
 @inline
@@ -131,20 +67,20 @@ def _doubt(magnitudes: Lanes) -> Lanes:
 
 
 @inline
-def _combine(words: Words, room: Room, word: int, crossing: np.ndarray) -> tuple[int, int]:
+def _combine(words: Words, batch: Batch, word: int, slot: int, crossing: np.ndarray) -> tuple[int, int]:
     """Fill in the signs, magnitudes and flips of x. Gives the cost of the own bits, and the doubt."""
-    limbs, cost, doubt = len(words.limbs), 0, 0
+    limbs, start, cost, doubt = len(words.limbs), pointer(batch.starts)[slot], 0, 0
     for first in range(0, limbs, _LIMBS_PER_SUM):
         costs = doubts = filled(load(crossing, 0, 64), 0)
         for limb in range(first, min(first + _LIMBS_PER_SUM, limbs)):
-            at = word * limbs + limb
-            messages = weighted(load(crossing, 64 * limb, 64), pointer(words.heard)[at])
+            at, to = word * limbs + limb, slot * limbs + limb
+            messages = weighted(load(crossing, start + 64 * limb, 64), pointer(words.heard)[at])
             values = load(pointer(words.llrs), 64 * at, 64) + messages
             signs, magnitudes = negative_mask(values), minimum(maximum(values, values ^ -1), STRONGEST)
             flips = signs ^ pointer(words.own)[at]
-            pointer(room.signs)[limb], pointer(room.flips)[limb] = signs, flips
-            store(pointer(room.magnitudes), 64 * limb, magnitudes)
-            costs += magnitudes & where_bits(flips, int8(-1))
+            pointer(batch.signs)[to], pointer(batch.flips)[to] = signs, flips
+            store(pointer(batch.magnitudes), 64 * to, magnitudes)
+            costs = select_bits(flips, costs + magnitudes, costs)
             doubts += _doubt(magnitudes)
             cost += count_ones(flips)
         cost += 2 * byte_sum(costs)
@@ -153,127 +89,195 @@ def _combine(words: Words, room: Room, word: int, crossing: np.ndarray) -> tuple
 
 
 @inline
-def _find_weakest(words: Words, room: Room, count: int, weakest: np.ndarray) -> None:
+def syndrome_of(words: Words, runs: np.ndarray, start: int) -> int:
+    """Of the word at `start` of a pointer to runs of 32 bits. Each lane works out one parity check."""
+    length, syndrome = 2 * len(words.limbs), 0
+    for group in range(len(words.check_groups)):
+        sums = filled(load(pointer(words.checks), 0, 32), 0)
+        for run in range(length):
+            sums ^= load(pointer(words.checks), 32 * (group * length + run), 32) & runs[start + run]
+        sums ^= sums << 1
+        sums ^= sums << 2  # the top bit of each four is now their parity, and a product adds those up
+        syndrome |= negative_mask((sums & 0x88888888) * 0x11111111) << (32 * group)
+    return syndrome
+
+
+@inline
+def _find_weakest(code: Locator, words: Words, batch: Batch, slots: int, count: int) -> None:
     """Of equal magnitudes, the earlier position is the weaker."""
-    keys, places = pointer(room.keys), load(pointer(room.lane_numbers), 0, 32)
-    for at in range(0, 64 * len(words.limbs), 32):
-        store(keys, at, (convert(load(pointer(room.magnitudes), at, 32), int16) << _PLACE) + places + at)
-    floor = 0
-    for rank in range(count):
-        gaps = filled(places, _SIGN - 1)
-        for at in range(0, 64 * len(words.limbs), 32):
-            gaps = minimum(gaps, load(keys, at, 32) - (floor + _SIGN))  # those taken wrap round to the top
-        key = floor + _SIGN + least_lane(gaps)
-        weakest[rank], floor = key & ((1 << _PLACE) - 1), key + 1
-
-
-@inline
-def _cost_of(room: Room, bit: int) -> int:
-    return 2 * pointer(room.magnitudes)[bit] + 1
-
-
-@inline
-def _mark_flips(
-    code: Locator,
-    words: Words,
-    pattern: int,
-    weakest: np.ndarray,
-    count: int,
-    errors: np.ndarray,
-    to: np.ndarray,
-) -> None:
-    for limb in range(len(words.limbs)):
-        to[limb] = 0
-    for rank in range(count):
-        to[weakest[rank] >> 6] ^= (pattern >> rank & 1) << (weakest[rank] & 63)
-    for slot in range(code.t + code.extended):
-        to[errors[slot] >> 6] ^= int64(errors[slot] != code.n) << (errors[slot] & 63)
-
-
-@inline
-def _search(
-    code: Locator, words: Words, room: Room, step: np.ndarray, syndrome: int, cost: int, good: int
-) -> tuple[int, int, int]:
-    """Try the step's patterns until a cost is `good`. Gives the best cost, the rival's, and the BDD calls."""
-    weakest, errors = on_stack(int64, MOST_TEST_BITS, 1), on_stack(int16, SLOTS, 1)
-    of_bit, test_masks = pointer(code.syndrome_of_bit), pointer(room.test_masks)
-    count, rival, calls = step[TEST_BITS], _NO_COST, 0
-    _find_weakest(words, room, count, weakest)
-    for rank in range(count):
-        test_masks[weakest[rank]] = 1 << rank
-    for index in range(PATTERNS, len(step)):
-        pattern, tried, found = step[index], syndrome, 0
+    length, even = 64 * len(words.limbs), load(pointer(batch.lane_numbers), 0, 32)
+    weakest, keys = pointer(batch.weakest), on_stack(int16, words.limbs, 64)
+    while slots:
+        slot, floor = trailing_zeros(slots), 0
+        slots &= slots - 1
+        for at in range(0, length, 64):
+            pairs = view(load(pointer(batch.magnitudes), slot * length + at, 64), int16)
+            store(keys, at, pairs << _PLACE | even + at)
+            store(keys, at + 32, (pairs >> 8) << _PLACE | even + (at + 1))
         for rank in range(count):
-            is_flipped = -(pattern >> rank & 1)
-            tried ^= of_bit[weakest[rank]] & is_flipped
-            found += _cost_of(room, weakest[rank]) & is_flipped
-        calls += tried != 0
-        if not locate(code, tried, errors, room.scratch):
-            continue
-        for slot in range(code.t + code.extended):
-            bit = errors[slot]
-            change = _cost_of(room, bit) * (bit != code.n)
-            found += -change if pattern & test_masks[bit] else change
-        if found < cost:
-            cost, rival = found, cost
-            _mark_flips(code, words, pattern, weakest, count, errors, pointer(room.flips))
-            if cost <= good:
-                break
-        elif found > cost:
-            rival = min(rival, found)
-        else:
-            _mark_flips(code, words, pattern, weakest, count, errors, pointer(room.changes))
-            differences = 0
-            for limb in range(len(words.limbs)):
-                differences |= pointer(room.changes)[limb] ^ pointer(room.flips)[limb]
-            rival = found if differences else rival
-    for rank in range(count):
-        test_masks[weakest[rank]] = 0
-    return cost, rival, calls
+            gaps = filled(even, _SIGN - 1)
+            for at in range(0, length, 32):
+                gaps = minimum(gaps, load(keys, at, 32) - (floor + _SIGN))  # those taken wrap to the top
+            key = floor + _SIGN + least_lane(gaps)
+            bit, floor = key & ((1 << _PLACE) - 1), key + 1
+            weakest[slot * MOST_TEST_BITS + rank] = bit
+            pointer(batch.test_syndromes)[rank * BATCH + slot] = pointer(code.syndrome_of_bit)[bit]
 
 
 @inline
-def _margin(room: Room, cost: int, odds: int, rival: int) -> int:
-    """-ln(exp(cost - odds) + exp(cost - rival)), as an index into a table of confidences."""
-    softening = pointer(room.softening)[min(abs(odds - rival), len(room.softening) - 1)]
-    margin = min(odds, rival) - softening - cost
-    return min(max(margin - LOWEST_MARGIN, 0), MARGINS - 1)
+def _apply_pattern(code: Locator, batch: Batch, pattern: int) -> tuple[int, int]:
+    """Fill in `tried`. Gives the slots where it is not zero, and those that flip the weakest bit too.
+
+    An extended code flips it where that leaves a number of errors with the parity of t, which finds more.
+    """
+    tried, also = load(pointer(batch.syndromes), 0, 64), 0
+    while pattern:
+        tried ^= load(pointer(batch.test_syndromes), trailing_zeros(pattern) * BATCH, 64)
+        pattern &= pattern - 1
+    if code.extended:
+        also = negative_mask(tried << (63 - code.v * code.t)) ^ -(code.t & 1)
+        tried = select_bits(also, tried ^ load(pointer(batch.test_syndromes), 0, 64), tried)
+    store(pointer(batch.tried), 0, tried)
+    return ~negative_mask(tried - 1), also
 
 
 @inline
-def decode_word(
+def _may_decode(code: Locator, batch: Batch, slots: int) -> int:
+    """Most tries fail, and a look at the table of patterns tells which."""
+    if code.t > 3:
+        return slots
+    found, looked_up = 0, (1 << code.v * code.t) - 1
+    while slots:
+        slot = trailing_zeros(slots)
+        slots &= slots - 1
+        found |= int64(look_up(code, pointer(batch.tried)[slot] & looked_up)[0]) << slot
+    return found
+
+
+@inline
+def _toggle(flips: np.ndarray, magnitudes: np.ndarray, start: int, bit: int, is_real: bool) -> int:
+    """Flip one more bit of a candidate, and give the change in its cost."""
+    limb = flips[bit >> 6] ^ int64(is_real) << (bit & 63)
+    flips[bit >> 6] = limb
+    return (2 * magnitudes[start + bit] + 1) * is_real * (2 * (limb >> (bit & 63) & 1) - 1)
+
+
+@inline
+def _weigh_candidate(code: Locator, words: Words, batch: Batch, slot: int, pattern: int) -> bool:
+    """Run BDD on the slot's `tried`. Says whether it found a cheaper codeword than the best so far."""
+    limbs, errors, flips = len(words.limbs), on_stack(int16, SLOTS, 1), on_stack(int64, _MOST_LIMBS, 2)
+    if not locate(code, pointer(batch.tried)[slot], errors, batch.scratch):
+        return False
+    magnitudes, start, found = pointer(batch.magnitudes), 64 * limbs * slot, 0
+    for limb in range(limbs):
+        flips[limb] = 0
+    while pattern:
+        bit = pointer(batch.weakest)[slot * MOST_TEST_BITS + trailing_zeros(pattern)]
+        found += _toggle(flips, magnitudes, start, bit, True)
+        pattern &= pattern - 1
+    for error in range(code.t + code.extended):
+        found += _toggle(flips, magnitudes, start, errors[error], errors[error] != code.n)
+    cost, best, differences = pointer(batch.costs)[slot], pointer(batch.flips), 0
+    is_cheaper = found < cost
+    for limb in range(limbs):
+        difference = best[slot * limbs + limb] ^ flips[limb]
+        best[slot * limbs + limb] ^= difference & -int64(is_cheaper)
+        differences |= difference
+    loser = max(found, cost) + _NO_COST * (differences == 0)
+    pointer(batch.rivals)[slot] = min(pointer(batch.rivals)[slot], loser)
+    pointer(batch.costs)[slot] = min(found, cost)
+    return is_cheaper
+
+
+@inline
+def _unsure(batch: Batch, step: np.ndarray) -> int:
+    """The slots whose cost is neither zero nor far enough below their odds."""
+    good = maximum(load(pointer(batch.odds), 0, 64) - step[ENOUGH], 0)
+    return negative_mask(good - load(pointer(batch.costs), 0, 64))
+
+
+@inline
+def _take_clean_signs(words: Words, batch: Batch, slots: int) -> int:
+    """Fill in the syndromes. Signs that are a codeword are taken, at no cost; gives their slots."""
+    limbs, left = len(words.limbs), slots
+    while left:
+        slot = trailing_zeros(left)
+        left &= left - 1
+        pointer(batch.syndromes)[slot] = syndrome_of(words, pointer(batch.sign_runs), 2 * limbs * slot)
+    left = clean = slots & negative_mask(load(pointer(batch.syndromes), 0, 64) - 1)
+    while left:
+        slot = trailing_zeros(left)
+        left &= left - 1
+        pointer(batch.costs)[slot], pointer(batch.rivals)[slot] = 0, pointer(batch.costs)[slot]
+        for limb in range(limbs):
+            pointer(batch.flips)[slot * limbs + limb] = 0
+    return clean
+
+
+@inline
+def _search(code: Locator, words: Words, batch: Batch, slots: int, step: np.ndarray) -> tuple[int, int]:
+    """Try the step's patterns. Gives the BDD calls, and the slots that found a cheaper codeword."""
+    calls = improved = 0
+    _find_weakest(code, words, batch, slots if step[TEST_BITS] else 0, step[TEST_BITS])
+    for index in range(PATTERNS, len(step)):
+        not_zero, also = _apply_pattern(code, batch, step[index])
+        calls += count_ones(slots & not_zero)
+        hopeful = _may_decode(code, batch, slots)
+        while hopeful:
+            slot = trailing_zeros(hopeful)
+            hopeful &= hopeful - 1
+            pattern = step[index] | also >> slot & 1
+            improved |= int64(_weigh_candidate(code, words, batch, slot, pattern)) << slot
+        slots &= _unsure(batch, step)
+    return calls, improved
+
+
+@inline
+def _set_confidences(words: Words, batch: Batch, first: int, count: int, table: np.ndarray) -> None:
+    """The table is indexed by the margin, -ln(exp(cost - odds) + exp(cost - rival))."""
+    odds, rivals = load(pointer(batch.odds), 0, 64), load(pointer(batch.rivals), 0, 64)
+    margins = minimum(odds, rivals) - load(pointer(batch.costs), 0, 64) - LOWEST_MARGIN
+    gaps, limit = on_stack(int8, BATCH, 1), len(batch.softening) - 1
+    store(gaps, 0, convert(minimum(maximum(odds - rivals, rivals - odds), limit), int8))
+    store(pointer(batch.odds), 0, margins)
+    for slot in range(count):
+        margin = pointer(batch.odds)[slot] - pointer(batch.softening)[gaps[slot]]
+        confidence = table[min(max(margin, 0), MARGINS - 1)]
+        pointer(words.confidences)[first + slot] = confidence & pointer(words.holds)[first + slot]
+
+
+@subroutine
+def take_turns(
     code: Locator,
     words: Words,
-    room: Room,
-    word: int,
+    batch: Batch,
+    first: int,
+    count: int,
     crossing: np.ndarray,
     step: np.ndarray,
-    confidence_of: np.ndarray,
-) -> tuple[int, bool]:
-    """`crossing` points to the confidence of the word that crosses each bit.
+    table: np.ndarray,
+) -> tuple[int, int]:
+    """Of `count` words from `first`. `crossing` has the confidences that they hear, at `batch.starts`.
 
-    Gives the BDD calls, and whether own bits changed. If so, the caller sends `room.changes` on.
+    Gives the BDD calls, and the slots whose own bits changed. The caller sends their `batch.flips` on.
     """
     limbs = len(words.limbs)
-    cost, doubt = _combine(words, room, word, crossing)
-    odds = step[ODDS] - (step[SLOPE] * doubt >> _SLOPE_SHIFT)
-    held = cost = cost if pointer(words.holds)[word] else _NO_COST
-    rival, calls, good = _NO_COST, 0, odds - step[ENOUGH]
-    if cost > max(good, 0):
-        syndrome = row_syndrome(pointer(code.syndrome_of_byte), pointer(room.sign_bytes), 0, words.limbs)
-        if syndrome:
-            cost, rival, calls = _search(code, words, room, step, syndrome, cost, good)
-        else:
-            cost, rival = 0, cost
-            for limb in range(limbs):
-                pointer(room.flips)[limb] = 0
-    confidence = confidence_of[_margin(room, cost, odds, rival)]
-    pointer(words.confidences)[word] = 0 if cost == _NO_COST else confidence
-    if cost == held:
-        return calls, False
-    pointer(words.holds)[word] = True
-    for limb in range(limbs):
-        bits = pointer(room.signs)[limb] ^ pointer(room.flips)[limb]
-        pointer(room.changes)[limb] = bits ^ pointer(words.own)[word * limbs + limb]
-        pointer(words.own)[word * limbs + limb] = bits
-    return calls, True
+    for slot in range(count):
+        cost, doubt = _combine(words, batch, first + slot, slot, pointer(crossing))
+        pointer(batch.costs)[slot] = cost | _NO_COST & ~pointer(words.holds)[first + slot]
+        pointer(batch.odds)[slot] = step[ODDS] - (step[SLOPE] * doubt >> _SLOPE_SHIFT)
+    store(pointer(batch.rivals), 0, filled(load(pointer(batch.rivals), 0, 64), _NO_COST))
+    unsure = _unsure(batch, step) & low_bits(count)
+    clean = _take_clean_signs(words, batch, unsure)
+    calls, improved = _search(code, words, batch, unsure & ~clean, step)
+    left = changed = clean | improved
+    while left:
+        slot = trailing_zeros(left)
+        left &= left - 1
+        pointer(words.holds)[first + slot] = -1
+        for limb in range(limbs):
+            at, own = slot * limbs + limb, (first + slot) * limbs + limb
+            bits = pointer(batch.signs)[at] ^ pointer(batch.flips)[at]
+            pointer(batch.flips)[at], pointer(words.own)[own] = bits ^ pointer(words.own)[own], bits
+    _set_confidences(words, batch, first, count, pointer(table))
+    return calls, changed

@@ -1,5 +1,6 @@
 """The weights of iBDD-WC, and its test patterns."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,10 +16,11 @@ from feclink.fec._tables.table import MAX_ITERATIONS
 VERSION = 1
 _KIND = "confidence-weights"
 CONFIDENCE_RANGES = {"bias": (-30, 30), "slope": (0, 4), "gain": (0, 4)}
-# Each weight in the first half-iteration, and after the last.
-_PRODUCT_RULE = {"bias": (4.4, 5.4), "slope": (1.22, 1.22), "gain": (0.65, 1.25)}
-_FIRST_PATTERNS = 0, 7, 1, 6, 2, 5, 4, 3
-_ITERATIONS_PER_CYCLE = 4
+# Each weight at a word's first turn, and after its last.
+_RULE = {"bias": (4.4, 5.4), "slope": (1.22, 1.22), "gain": (0.65, 1.25)}
+_TEST_BITS = 7
+_WEAKEST_COST = 0.6  # in the steps by which the next bits' magnitudes rise
+_SHORTEST_CYCLE = 16  # in turns, with one try
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,11 @@ class ConfidenceWeights:
     def iterations(self) -> int:
         return len(self.bias) // self._passes
 
+    @property
+    def _turns(self) -> np.ndarray:
+        """For each entry, the turns that its words have had before."""
+        return _window_turns(self.iterations, self.places) if self.places else np.arange(len(self.bias)) // 2
+
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
         save_document(require_writable(path, overwrite), _KIND, VERSION, self._fields())
 
@@ -85,19 +92,41 @@ class ConfidenceWeights:
         return "\n".join(lines)
 
 
+def _along(shares: np.ndarray, code: Code, places: int | None) -> ConfidenceWeights:
+    columns: dict[str, Any] = {
+        name: tuple(np.interp(shares, (0, 1), ends).round(4).tolist()) for name, ends in _RULE.items()
+    }
+    return ConfidenceWeights(**columns, places=places, about={"code": code.name, "decoder": "ibdd-wc"})
+
+
 def product_rule(code: Code, iterations: int) -> ConfidenceWeights:
     """One rule serves every code and modulation, since the odds follow the word's own LLRs."""
-    halves = 2 * iterations
-    lines = {
-        name: np.linspace(*ends, halves, endpoint=False).round(4) for name, ends in _PRODUCT_RULE.items()
-    }
-    columns: dict[str, Any] = {name: tuple(line.tolist()) for name, line in lines.items()}
-    return ConfidenceWeights(**columns, about={"code": code.name, "decoder": "ibdd-wc"})
+    return _along(np.linspace(0, 1, 2 * iterations, endpoint=False), code, None)
 
 
-def patterns_of(turn: int, tries: int) -> list[int]:
-    """Those of a word's turn. Each is a mask over its weakest bits, with bit 0 the weakest."""
-    size = len(_FIRST_PATTERNS)
-    cycle = max(size, _ITERATIONS_PER_CYCLE * tries)
-    indices = (index % cycle for index in range(turn * tries, (turn + 1) * tries))
-    return [index - index % size + _FIRST_PATTERNS[index % size] for index in indices]
+def window_rule(code: Code, iterations: int, places: int) -> ConfidenceWeights:
+    turns = _window_turns(iterations, places)
+    return _along(turns / max(len(turns), 1), code, places)
+
+
+def _window_turns(iterations: int, places: int) -> np.ndarray:
+    return np.add.outer(np.arange(iterations), iterations * np.arange(places)).ravel()
+
+
+def _likely_cost(pattern: int) -> float:
+    """The magnitudes of the weakest bits rise about evenly with their rank."""
+    return round(sum(rank + _WEAKEST_COST for rank in range(_TEST_BITS) if pattern >> rank & 1), 6)
+
+
+_PATTERNS = sorted(range(1 << _TEST_BITS), key=_likely_cost)
+
+
+def patterns_of(turn: int, tries: int, turns: int) -> list[int]:
+    """Those of one of a word's `turns`. Each is a mask over its weakest bits, with bit 0 the weakest.
+
+    A word goes through them from the likeliest. Its input changes meanwhile, so in time it starts again.
+    """
+    cycle = round(max(_SHORTEST_CYCLE, turns / 2) / math.sqrt(tries))  # in turns
+    cycle = min(cycle, len(_PATTERNS) // tries)
+    first = turn % cycle * tries
+    return _PATTERNS[first : first + tries]
