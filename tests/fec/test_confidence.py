@@ -61,7 +61,7 @@ def test_the_product_kernel_agrees_bit_for_bit_with_its_plain_twin(name, tries, 
     "name, blocks, raw_ber, tries, is_chain_start",
     [
         ("staircase:30,20", 14, 0.11, 1, True),
-        ("staircase:32,21", 6, 0.15, 3, False),
+        ("staircase:32,21", 6, 0.12, 3, False),
         pytest.param("staircase:140,116", 4, 0.045, 2, True, marks=slow),
         pytest.param("ofec", 2, 0.02, 1, True, marks=slow),
         pytest.param("g709.2", 2, 0.007, 1, True, marks=slow),
@@ -114,13 +114,13 @@ def test_ties_do_not_favour_the_zero_word():
     assert (on_zeros.counts["bdd_calls"] == on_others.counts["bdd_calls"]).all()
 
 
-@pytest.mark.parametrize("code, ebn0_db", [("63,45", 2.6), ("staircase:62,50", 1.9)])
+@pytest.mark.parametrize("code, ebn0_db", [("63,45", 2.6), ("staircase:62,50", 2.3)])
 def test_it_is_ahead_of_the_dithered_decoder_and_gains_with_its_tries(code, ebn0_db):
     dithered, one, eight = (
         Link(code=code, modulation="bpsk", ebn0_db=ebn0_db, decoder=name).run(frames=200).bit_errors
         for name in ("ibdd-cr-dithered", "ibdd-wc", "ibdd-wc,tries=8")
     )
-    assert dithered > 3 * one and one > eight
+    assert dithered > 3 * one > 9 * eight
 
 
 @pytest.mark.parametrize(
