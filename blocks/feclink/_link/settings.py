@@ -85,7 +85,7 @@ class LinkSettings:
             has_table = self.fec_decoder().table is not None
             if self.quantizer == "matched" and not has_table:
                 raise InputError(
-                    f"{self.decoder_name} has no table to match; choose a soft decoder, or lloyd-max"
+                    f"{self.decoder_name} has no table to match; choose one like ibdd-cr, or lloyd-max"
                 )
 
     @property

@@ -167,6 +167,8 @@ class DecoderChoice:
         """The arguments that make `total` iterations. The plain ones stay, but leave at least one."""
         require_range("the number of iterations", total, 0, _MOST_ITERATIONS, whole=True)
         if (table := offered.get("table")) and "table" in self.parameters:
+            if total == table.iterations and _PLAIN not in self.parameters:
+                return {}
             if total < table.iterations or _PLAIN not in self.parameters:
                 raise InputError(
                     f"a table fixes the soft iterations, here at {table.iterations}, so {total} in all "
