@@ -86,7 +86,8 @@ class Word:
         if self.holds:
             margin = min(max(soft_minimum(odds, rival) - cost, -64), 191)
             gain = round(64 * weights.gain[entry]) / 64
-            self.message = Message(self._codeword, min(round(gain * np.logaddexp(0, margin / 8)), 15))
+            most = min(max(self._bch.n - self._bch.k - 8, 8), 15)
+            self.message = Message(self._codeword, min(round(gain * np.logaddexp(0, margin / 8)), most))
 
 
 def bits_of(words):

@@ -104,6 +104,12 @@ def test_the_patterns_come_in_the_order_that_the_manual_gives():
         assert {len(set(patterns_of(turn, tries, 2000))) for turn in range(200)} == {tries}
 
 
+@pytest.mark.parametrize("name, most", [("31,21", 8), ("63,45", 10), ("63,39", 15)])
+def test_a_word_with_few_checks_claims_less(name, most):
+    """With 15 for all, single wrong codewords held out against their crossing words on oFEC."""
+    assert fec.Decoder(name, "ibdd-wc").algorithm._schedule.tables.max() == 4 * most
+
+
 def test_ties_do_not_favour_the_zero_word():
     code, random = fec.code_of("31,21"), np.random.default_rng(1)
     noisy = random.choice([-2.0, -0.1, 0.1, 2, 4], (50, 31, 31), p=[0.04, 0.08, 0.08, 0.4, 0.4])
@@ -144,6 +150,15 @@ def test_weights_are_stored_and_decide_the_counts(tmp_path):
     loaded = replace(link, table=fec.load_table(tmp_path / "weights.json"))
     assert loaded.table == uneven_weights(6) and loaded.record() != link.record()
     assert loaded.run(frames=50).bit_errors != link.run(frames=50).bit_errors
+
+
+def test_a_window_runs_the_weights_that_were_tuned_for_it():
+    link = Link(code="staircase:30,20", modulation="bpsk", decoder="ibdd-wc,iterations=2", window=4)
+    weights = analysis.tune(link, generations=4, threads=1)
+    assert (weights.iterations, weights.places) == (2, 3) and weights != link.fec_decoder().weights
+    assert replace(link, table=weights, window=None).fec_decoder().delay == 3
+    with pytest.raises(InputError, match="window of 4"):
+        replace(link, table=weights, window=5).fec_decoder()
 
 
 def test_tuning_mends_poor_weights():

@@ -20,6 +20,8 @@ from feclink.fec._decoders.confidence_state import (
 from feclink.fec._tables.confidence_weights import ConfidenceWeights, patterns_of
 
 UNITS = {"bias": EIGHTHS, "slope": UNIT_SLOPE, "gain": 64}  # each weight is rounded to these parts of 1
+_SPARE_CHECKS = 8
+_OVERRULING = 8  # two words with this confidence outweigh any LLR
 _ENOUGH = 9 * EIGHTHS  # a word tries no more once its odds exceed its cost by this much
 
 
@@ -28,6 +30,14 @@ class Schedule(NamedTuple):
 
     steps: np.ndarray  # odds, slope, enough, test bits, then the patterns
     tables: np.ndarray  # the confidence of each margin
+
+
+def _most_confidence(component: BchCode) -> int:
+    """A word with few checks may claim less.
+
+    Else a wrong codeword costs the words that cross it all their confidence, and none of them can mend it.
+    """
+    return min(max(component.n - component.k - _SPARE_CHECKS, _OVERRULING), MOST_CONFIDENCE)
 
 
 def schedule_of(
@@ -46,5 +56,6 @@ def schedule_of(
         steps.append([odds, slope[index], _ENOUGH, test_bits, *patterns])
     margins = (LOWEST_MARGIN + np.arange(MARGINS)) / EIGHTHS
     confidences = np.rint(np.outer(gain / UNITS["gain"], np.logaddexp(0, margins)))
-    tables = STEPS_PER_CONFIDENCE * np.minimum(confidences, MOST_CONFIDENCE)
+    limits = np.array([_most_confidence(component) for component in components]).reshape(-1, 1)
+    tables = STEPS_PER_CONFIDENCE * np.minimum(confidences, limits)
     return Schedule(np.array(steps, np.int64).reshape(len(steps), PATTERNS + tries), tables.astype(np.int8))
