@@ -57,6 +57,13 @@ from feclink.fec._tables.window_tables import (
     rule_table as rule_table,
     typical_fail as typical_fail,
 )
+from feclink.fec._traces.checked import (
+    checked_trace as checked_trace,
+    decode_bytes as decode_bytes,
+    tracer_of as tracer_of,
+    whole_words as whole_words,
+)
+from feclink.fec._traces.tracer import Signal as Signal, Trace as Trace, Tracer as Tracer, numbers as numbers
 
 DECODERS = decoders_for(ProductCode)
 

@@ -44,6 +44,7 @@ class Algorithm:
     table: CombiningTable | None = None  # its thresholds, for the quantizers
     analysed_as: str | None = None  # the density evolution that describes it, for plots
     _table_kind: type = CombiningTable  # what its constructor takes as `table`
+    _tracer: Any = None  # the class that follows it step by step, for test vectors
     _is_its_table = False  # with another one's table, it is that other decoder
     _default_iterations = 10, 2  # soft and plain, as in the paper
     _iterations_add_up = True  # False if a soft one costs far more than a plain one

@@ -6,6 +6,7 @@ from feclink._kernels.layouts import pack
 from feclink.fec._codes.bch import BchCode
 from feclink.fec._decoders.algorithm import Algorithm
 from feclink.fec._decoders.decoding import Decoding
+from feclink.fec._traces.words import BchTracer
 
 
 class BoundedDistanceDecoding(Algorithm):
@@ -14,6 +15,7 @@ class BoundedDistanceDecoding(Algorithm):
     name, label = "bdd", "BDD"
     serves = (BchCode,)
     compact = is_hard = True
+    _tracer = BchTracer
 
     def decode(self, llrs: np.ndarray, *sent: np.ndarray) -> Decoding:
         words, corrected = self.code.decode(llrs < 0)

@@ -19,6 +19,7 @@ from feclink.fec._decoders.ibdd import Ibdd
 from feclink.fec._decoders.iterative import is_square
 from feclink.fec._decoders.oblong import OblongIbdd
 from feclink.fec._tables.confidence_weights import ConfidenceWeights, product_rule
+from feclink.fec._traces.confidence import ConfidenceTracer
 
 _MOST_TRIES = 32
 _thread = threading.local()
@@ -70,6 +71,7 @@ class ProductWc(WordConfidence):
 
     label = WordConfidence.label
     serves = ProductCode, OblongCode
+    _tracer = ConfidenceTracer
 
     def __init__(
         self,

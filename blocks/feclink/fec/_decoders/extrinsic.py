@@ -9,6 +9,7 @@ from feclink.fec._decoders.ibdd import IbddCr
 class ExtrinsicIbddCr(IbddCr):
     name, label = "ibdd-cr-extrinsic", "extrinsic iBDD-CR"
     _is_its_table = False
+    _tracer = None
 
     def _kernel_and_arguments(self) -> tuple[Any, ...]:
         return decode_extrinsically, self._schedule

@@ -16,6 +16,7 @@ from feclink.fec._decoders.ibdd_kernel import PLAIN, decode_frames
 from feclink.fec._decoders.iterative import IterativeDecoding
 from feclink.fec._tables.design import design_table, tuned_table
 from feclink.fec._tables.table import CombiningTable
+from feclink.fec._traces.product import IbddTracer
 
 
 def check_origin(table: CombiningTable, code: Code, algorithm: Algorithm) -> None:
@@ -37,6 +38,7 @@ def check_origin(table: CombiningTable, code: Code, algorithm: Algorithm) -> Non
 class Ibdd(IterativeDecoding):
     name, label, analysed_as = "ibdd", "iBDD", "ibdd"
     is_hard = True
+    _tracer: Any = IbddTracer
 
     @functools.cached_property
     def _schedule(self) -> np.ndarray:

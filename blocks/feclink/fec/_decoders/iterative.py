@@ -52,6 +52,12 @@ class IterativeDecoding(Algorithm):
     def decode(self, llrs: np.ndarray, *sent: np.ndarray) -> Decoding:
         return self._decode_counting(llrs, *sent)[0]
 
+    def _whole_word(self, llrs: np.ndarray) -> np.ndarray:
+        """The last decisions on one frame. A cell is negative where its decision is not the channel's."""
+        self.decode(llrs[None])
+        cells = _workspace(self.code).cells[0, : self.code.n, : self.code.n]
+        return ((llrs ^ cells) < 0).astype(np.uint8)
+
     def _decode_counting(self, llrs: np.ndarray, *sent: np.ndarray) -> tuple[Decoding, np.ndarray]:
         """With each frame's BDD calls, which are zero unless the kernel counts them."""
         code = self.code

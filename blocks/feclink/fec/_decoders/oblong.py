@@ -20,15 +20,23 @@ class OblongIbdd(Ibdd):
         return True
 
     def _decode_counting(self, llrs: np.ndarray, *sent: np.ndarray) -> tuple[Decoding, np.ndarray]:
+        messages, outcomes = self._run(llrs, self.code.message_shape)
+        converged, half_iterations, calls = outcomes.T
+        return Decoding(pack(messages), converged != 0, (half_iterations + 1) >> 1), calls
+
+    def _whole_word(self, llrs: np.ndarray) -> np.ndarray:
+        return self._run(llrs[None], self.code.word_shape)[0][0]
+
+    def _run(self, llrs: np.ndarray, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+        """The decisions in the top left `shape` of each frame, and the kernel's outcomes."""
         rows, columns = self.code.rows, self.code.columns
-        messages = np.empty((len(llrs), *self.code.message_shape), np.uint8)
+        messages = np.empty((len(llrs), *shape), np.uint8)
         outcomes = np.empty((len(llrs), 3), np.int64)
         sides = new_side(rows, columns.n), new_side(columns, rows.n)  # its own, for each thread's sake
         decode_oblong_frames(
             rows._locator, columns._locator, *sides, self._schedule, llrs, messages, outcomes
         )
-        converged, half_iterations, calls = outcomes.T
-        return Decoding(pack(messages), converged != 0, (half_iterations + 1) >> 1), calls
+        return messages, outcomes
 
 
 class OblongIbddCr(OblongIbdd, IbddCr):

@@ -6,6 +6,7 @@ from feclink.fec._codes.reed_solomon import ReedSolomonCode
 from feclink.fec._codes.symbol_streams import packed_signs
 from feclink.fec._decoders.algorithm import Algorithm
 from feclink.fec._decoders.decoding import Decoding
+from feclink.fec._traces.words import ReedSolomonTracer
 
 
 class ReedSolomonBdd(Algorithm):
@@ -14,6 +15,7 @@ class ReedSolomonBdd(Algorithm):
     name, label = "bdd", "BDD"
     serves = (ReedSolomonCode,)
     compact = is_hard = True
+    _tracer = ReedSolomonTracer
 
     def decode(self, llrs: np.ndarray, *sent: np.ndarray) -> Decoding:
         (messages, symbol_errors), corrected_bits = self.code._decode_counting_bits(packed_signs(llrs))

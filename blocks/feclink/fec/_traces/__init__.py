@@ -1,0 +1,1 @@
+"""What a decoder holds after each of its steps, for test vectors."""
