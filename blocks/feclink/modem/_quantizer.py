@@ -177,10 +177,10 @@ def with_true_llrs(
 
 
 def quantizer_for(
-    kind: str, bits: int, table: Weights, constellation: Constellation, esn0_db: float, method: str
+    kind: str, bits: int, table: Weights | None, constellation: Constellation, esn0_db: float, method: str
 ) -> Quantizer:
     """The one that a link's block uses over noise alone."""
-    if kind == "matched":
+    if kind == "matched" and table:
         return Quantizer.matched(bits, table)
     designed_at = round(20 * esn0_db) / 20
     return with_true_llrs(bits, constellation, designed_at, method, weakest_ceiling(table), False)
