@@ -25,6 +25,7 @@ HOW_TO = [
     "captures",
     "radios",
     "live",
+    "vectors",
     "parts",
     "blocks",
 ]

@@ -3,7 +3,7 @@ import pytest
 from feclink import Link, fec
 from support import assert_clear_error, counts, feclink, feclink_json
 
-COMMANDS = "link tx channel rx ctl keygen sweep plot threshold table tune encode decode evaluate"
+COMMANDS = "link tx channel rx ctl keygen sweep plot threshold table tune encode decode evaluate vectors"
 
 
 def test_link_prints_one_object_with_the_counts_of_the_library():

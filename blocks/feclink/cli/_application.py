@@ -27,6 +27,7 @@ from feclink.cli import (
     _threshold,
     _tune,
     _tx,
+    _vectors,
 )
 from feclink.cli._options import with_option_groups
 
@@ -34,7 +35,7 @@ _OUTPUT_OPTIONS = "out", "plot", "csv", "log"
 _COMMANDS = {
     "Live links": (_link.link, _tx.tx, _channel.channel, _rx.rx, _ctl.ctl, _keygen.keygen),
     "Analysis": (_sweep.sweep, _plot.plot, _threshold.threshold, _table.table, _tune.tune),
-    "Files": (_encode.encode, _decode.decode, _evaluate.evaluate),
+    "Files": (_encode.encode, _decode.decode, _evaluate.evaluate, _vectors.vectors),
 }
 
 

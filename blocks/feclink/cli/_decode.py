@@ -40,7 +40,13 @@ def _of_codewords(code: Any, symbol_errors: list[Any]) -> dict[str, Any]:
 
 def decode(
     *,
-    llrs: Annotated[Path, typer.Argument(help="A .npy array of ln P(0)/P(1), such as (frames, n, n).")],
+    context: typer.Context,
+    llrs: Annotated[
+        Path,
+        typer.Argument(
+            help="A .npy array of ln P(0)/P(1), such as (frames, n, n), or the vectors' llrs.hex."
+        ),
+    ],
     out: Annotated[Path, option("Gets the messages, such as (frames, k, k).", "--out", "-o", metavar="FILE")],
     code: Code = "255,231",
     interleaver: ArrayInterleaver = "none",
@@ -54,6 +60,18 @@ def decode(
         float | None,
         option("The file holds the LLRs times this, such as 8 for three fraction bits.", panel="Decoding"),
     ] = None,
+    manifest: Annotated[
+        Path | None,
+        option(
+            "The file holds LLR codes, for the code and the decoder of these test vectors.",
+            panel="Decoding",
+            metavar="FILE",
+            default="the one beside a .hex file",
+        ),
+    ] = None,
+    whole_word: Annotated[
+        bool, option("Write the decisions on the parity bits too, in the code's order.", "--whole-word")
+    ] = False,
     force: Force = False,
     json: Json = False,
 ) -> None:
@@ -63,37 +81,57 @@ def decode(
 
     \b
     feclink decode llrs.npy -o bits.npy --modulation bpsk --decoder ibdd-cr
+    feclink decode vectors/llrs.hex -o words.npy --whole-word
     """
-    from feclink import fec, meters, modem
+    from feclink import fec, meters, modem, testbed
+    from feclink.cli import _stored_codes
     from feclink.cli._llr_scale import LlrScale
 
-    constellation = modem.kept_form(parse_modulation(modulation))
-    interleaving = modem.interleaving_of(parse_interleaver(interleaver))
-    merged = fec.in_streams(fec.code_of(parse_code(code)), interleaving._streams)
-    delay = modem.interleaving_delay(interleaving, merged.word_shape)
-    chosen = fec.Decoder(merged, parse_decoder(decoder), modulation=constellation, **schedule.arguments())
-    shapes = chosen.code.word_shape, chosen.code.message_shape
+    interleaving, llr_codes = modem.interleaving_of(parse_interleaver(interleaver)), None
+    if manifest := _stored_codes.manifest_for(llrs, manifest):
+        _stored_codes.require_no_settings(context, manifest)
+        chosen, llr_codes = testbed.load_reference(manifest)
+    else:
+        constellation = modem.kept_form(parse_modulation(modulation))
+        merged = fec.in_streams(fec.code_of(parse_code(code)), interleaving._streams)
+        chosen = fec.Decoder(merged, parse_decoder(decoder), modulation=constellation, **schedule.arguments())
+    word_shape = chosen.code.word_shape
+    delay = modem.interleaving_delay(interleaving, word_shape)
+    tracer = fec.tracer_of(chosen, "whole word") if whole_word else None
+    shapes = word_shape, word_shape if whole_word else chosen.code.message_shape
     scale = LlrScale(chosen, llr_scale)
     require_writable(out, force)
     converged, iterations = list[bool](), list[int]()
     symbol_errors: list[Any] = []
 
     def in_order(file: ArrayFile, what: str) -> Iterator[Any]:
-        pieces = pieces_of(chosen.code, file, shapes[0], what)
-        return filter(len, map(modem.Gatherer(interleaving, shapes[0]).push, pieces))
+        pieces = pieces_of(chosen.code, file, word_shape, what)
+        return filter(len, map(modem.Gatherer(interleaving, word_shape).push, pieces))
+
+    def decodings() -> Iterator[tuple[Any, Any]]:
+        """With its LLRs, if the whole word is wanted. Such a decoder holds no frames back."""
+        if llr_codes:
+            for codes in pieces_of(chosen.code, source, word_shape, "LLR codes"):
+                piece = llr_codes.as_bytes(codes)
+                yield fec.decode_bytes(chosen, piece), piece
+            return
+        pieces = scale.true_llrs(in_order(source, "LLRs"))
+        if tracer:
+            yield from ((chosen.decode(piece), piece) for piece in pieces)
+            return
+        words = in_order(sent_words, "sent bits") if sent_words else repeat(None)
+        yield from zip(chosen.decode_pieces(zip(pieces, words, strict=False)), repeat(None))
 
     def decoded() -> Iterator[Any]:
-        pieces = scale.true_llrs(in_order(source, "LLRs"))
-        words = in_order(sent_words, "sent bits") if sent_words else repeat(None)
-        for decoding in chosen.decode_pieces(zip(pieces, words, strict=False)):
+        for decoding, piece in decodings():
             for told, values in (converged, decoding.converged), (iterations, decoding.iterations):
                 told.extend([] if values is None else values.tolist())
             if "symbol_errors" in decoding.counts:
                 symbol_errors.extend(decoding.counts["symbol_errors"].tolist())
-            yield decoding.bits
+            yield fec.whole_words(tracer, piece, is_compact=bool(llr_codes)) if tracer else decoding.bits
 
     with contextlib.ExitStack() as files:
-        source = files.enter_context(array_file(llrs))
+        source = files.enter_context(_stored_codes.code_file(llrs, word_shape))
         sent_words = files.enter_context(array_file(sent)) if sent else None
         if (chosen.needs_sent or sent) and not (
             sent_words and sent_words.open().shape == source.open().shape

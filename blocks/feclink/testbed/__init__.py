@@ -1,4 +1,4 @@
-"""Real testbeds: the GNU Radio bridge, capture files, and the evaluation of measured symbols."""
+"""Real testbeds: the GNU Radio bridge, capture files, the evaluation of captures, and test vectors."""
 
 from feclink._formats.recorded_waveform import RecordedWaveform as RecordedWaveform
 from feclink.testbed._evaluate.evaluation import Evaluation, evaluate
@@ -15,6 +15,9 @@ from feclink.testbed._gnuradio.channel import GnuRadioChannel
 from feclink.testbed._gnuradio.format import GnuRadioFormat
 from feclink.testbed._gnuradio.sink import GnuRadioSink
 from feclink.testbed._gnuradio.source import GnuRadioSource
+from feclink.testbed._vectors.hex_files import read_hex_bytes as read_hex_bytes
+from feclink.testbed._vectors.manifest import MANIFEST as MANIFEST, load_reference as load_reference
+from feclink.testbed._vectors.writer import write_vectors
 
 __all__ = [
     "CaptureSink",
@@ -27,4 +30,5 @@ __all__ = [
     "evaluate",
     "plot_evaluation",
     "read_capture",
+    "write_vectors",
 ]
