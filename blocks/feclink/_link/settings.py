@@ -177,6 +177,10 @@ class LinkSettings:
         code = self.fec_code
         return self._interleaving_delay + (code._tail(self.fec_decoder().delay) if code.memory else 0)
 
+    def _stated_costs(self) -> dict[str, float]:
+        late_bits = modem.interleaving_bits(self._interleaving, self.fec_code.word_shape)
+        return self.fec_decoder()._costs_in_a_link(self.llr_bits or None, late_bits)
+
     def _decoder_options(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("modulation", *DECODER_ALIASES)}
 

@@ -44,7 +44,7 @@ def _print_receiver(receiver: dict[str, Any], symbol_rate: float | None, is_dire
 
 
 def _print_decoded(name: str, counts: dict[str, Any], raw_ber: float) -> None:
-    from feclink.meters import error_rate, histogram_text
+    from feclink.meters import costs_text, error_rate, histogram_text
 
     ber = "BER {} ({})".format(*error_rate(counts))
     if not counts["ber"] and counts["ber_interval"][1] > raw_ber:
@@ -56,6 +56,8 @@ def _print_decoded(name: str, counts: dict[str, Any], raw_ber: float) -> None:
         print(f"  Codeword error ratio {ratio} ({interval}), frame loss ratio {loss}")
     if bins := counts.get("symbol_error_histogram"):
         print(f"  Codewords by their corrected symbols: {histogram_text(bins)}")
+    for line in costs_text(counts):
+        print(f"  {line}")
 
 
 def _print_margin(margin: dict[str, Any]) -> None:

@@ -58,6 +58,7 @@ class DecoderBlock(Block):
 
     The arguments are those of Decoder; `modulation` defaults to the stream's. A genie needs the sent
     words on a second input. A `table` belongs to the first decoder, not to one set later.
+    Its counts become tags too, and its stated costs labels.
     On a coupled code, the last frames of a chain lack their protection, and are tagged `unfinished`.
     """
 
@@ -90,6 +91,7 @@ class DecoderBlock(Block):
             "test_bits": test_bits,
         }
         self._decoder = self._built(self._first.name)
+        self._costs = self._costs_of(self._decoder)
         algorithm = self._decoder.algorithm
         self._has_memory = has_memory(algorithm)
         self.stateless = self.stateless and not self._has_memory
@@ -128,6 +130,10 @@ class DecoderBlock(Block):
         options = {name: value for name, value in self._options.items() if name not in own}
         return Decoder(self.code, chosen, modulation=modulation, table=table, **options)
 
+    def _costs_of(self, decoder: Decoder) -> dict[str, float]:
+        notes = self.input_ports[0].notes if self.input_ports else {}
+        return decoder._costs_in_a_link(notes.get("llr_bits"), notes.get("interleaving_bits", 0))
+
     def _noted_modulation(self) -> Any:
         notes = self.input_ports[0].notes if self.input_ports else {}
         return kept_form(constellation_in(notes))
@@ -144,7 +150,7 @@ class DecoderBlock(Block):
             raise InputError(f"{name} looks at the sent words; connect them to the decoder's second input")
         if name != self.decoder and (self._has_memory or has_memory(decoder.algorithm)):
             raise InputError(f"{self.decoder} cannot change to {name} in mid-stream; start the link again")
-        self._decoder = decoder
+        self._decoder, self._costs = decoder, self._costs_of(decoder)
 
     def choices(self) -> dict[str, tuple[str, ...]]:
         others = () if self._has_memory else decoders_for(self.code)
@@ -203,6 +209,7 @@ class DecoderBlock(Block):
 
     def _tagged(self, decoding: Decoding) -> np.ndarray:
         self.batch.labels["decoder"] = self._decoder.name
+        self.batch.labels.update(self._costs)
         if decoding.converged is not None:
             self.batch.tags["converged"] = decoding.converged
         if decoding.iterations is not None:

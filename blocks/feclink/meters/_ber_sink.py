@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from feclink._base.costs import stated_in
 from feclink._base.errors import InputError
 from feclink._kernels.random import check_seed
 from feclink.meters._codewords import CodewordCounter
@@ -34,6 +35,7 @@ class _Stretch:
     lost: int = 0
     counts: Counts = field(default_factory=Counts)
     latencies: Latencies = field(default_factory=Latencies)
+    costs: dict[str, float] = field(default_factory=dict)  # the stated ones that hold for all its frames
 
     def readings(self) -> dict[str, Any]:
         seconds = self.ended - self.began
@@ -43,6 +45,7 @@ class _Stretch:
             "info_bps": self.counts.bits / seconds if seconds > 0 else None,
             "latency_ms": self.latencies.summary_ms(),
             "missed_deadlines": self.latencies.missed,
+            **self.costs,
         }
 
 
@@ -132,7 +135,12 @@ class BerSink(Block):
             epoch=batch.epoch,
             labels=batch.labels,
             counts=self._nothing,
+            costs=stated_in(batch.labels, "the label "),
         )
+        before = self._whole_run.costs if number else self._segment.costs
+        self._whole_run.costs = {
+            name: value for name, value in self._segment.costs.items() if before.get(name) == value
+        }
         notes = self.input_ports[0].notes
         self._runs = Runs(notes["memory"] + notes.get("decoding_delay", 0)) if notes.get("memory") else None
 

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from feclink.meters._confidence import ber_interval
+from feclink.meters._work import Work, summed_work, work_in_tags, work_rates
 
 _ASSUMED_BURST = 0.02  # of a frame: the raw BER at which these codes start to fail
 _ASSUMED_RUN = 5  # frames of that kind, in a coupled code's stall
 
 
 @dataclass(frozen=True)
-class Counts:
+class Counts(Work):
     """Sums over frames, so that the counts of two runs add."""
 
     frames: int = 0
@@ -50,11 +51,13 @@ class Counts:
             int(raw @ raw),
             len(errors) - int(np.count_nonzero(tags["converged"])) if "converged" in tags else 0,
             int(tags["iterations"].sum()) if "iterations" in tags else 0,
+            **work_in_tags(tags),
         )
 
     def __add__(self, other: "Counts") -> "Counts":
         sums = {name: getattr(self, name) + getattr(other, name) for name in COUNT_NAMES + RUN_NAMES}
-        return Counts(**sums | {"worst_frame": max(self.worst_frame, other.worst_frame)})
+        sums["worst_frame"] = max(self.worst_frame, other.worst_frame)
+        return Counts(**sums, **summed_work(self, other))
 
     @property
     def failures(self) -> int:
@@ -111,8 +114,9 @@ class Counts:
             "pre_fec_ber": ratio(self.pre_fec_errors, self.pre_fec_bits),
             "pre_fec_ber_interval": raw,
             "mean_iterations": ratio(self.iterations, self.frames),
+            **work_rates(self, self.bits // max(self.frames, 1)),
         }
 
 
 COUNT_NAMES = tuple(each.name for each in fields(Counts) if not each.kw_only)
-RUN_NAMES = tuple(each.name for each in fields(Counts) if each.kw_only)
+RUN_NAMES = "coupled_frames", "runs", "squared_run_lengths"

@@ -53,6 +53,14 @@ class BerReport(Counts):
     frames_left_out: int = 0  # at the ends of a coupled code's chain
     decoding_delay: int = 0  # the frames that the decoder waits for, before it gives one
     decoding_delay_bits: int = 0
+    # The decoder's costs, or None where it does not tell them.
+    bdd_calls_per_bit: float | None = None
+    worst_bdd_calls_per_bit: float | None = None
+    check_updates_per_bit: float | None = None
+    worst_check_updates_per_bit: float | None = None
+    message_bits_per_bit: float | None = None
+    stored_bits: int | None = None
+    latency_bits: int | None = None
 
     @property
     def whole_run(self) -> "BerReport":

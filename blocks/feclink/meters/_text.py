@@ -1,6 +1,6 @@
 """Readings as short text, the same in every view."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 
@@ -29,6 +29,27 @@ def histogram_text(bins: Sequence[int]) -> str:
     """
     names = [*range(len(bins) - 1), "bad"]
     return "; ".join(f"{name}: {count:,}" for name, count in zip(names, bins, strict=True) if count)
+
+
+_WORK = {"bdd_calls": "BDD calls", "check_updates": "Check updates"}
+
+
+def cost_readings(reading: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
+    """The name, the value and the unit of each of the decoder's costs that is known."""
+    for kind, name in _WORK.items():
+        if (mean := reading.get(f"{kind}_per_bit")) is not None:
+            worst = reading[f"worst_{kind}_per_bit"]
+            yield name, f"{mean:.3g}", f"per information bit, {worst:.3g} in the worst frame"
+    if (messages := reading.get("message_bits_per_bit")) is not None:
+        yield "Message bits", f"{messages:.4g}", "per information bit, at most"
+    if (stored := reading.get("stored_bits")) is not None:
+        yield "Storage", f"{stored:,}", "bits"
+    if (latency := reading.get("latency_bits")) is not None:
+        yield "Code latency", f"{latency:,}", "information bits"
+
+
+def costs_text(reading: Mapping[str, Any]) -> list[str]:
+    return [" ".join(parts) for parts in cost_readings(reading)]
 
 
 def settings(reading: Mapping[str, Any]) -> str:

@@ -40,6 +40,7 @@ from feclink.modem._reordering import (
     Spreader as Spreader,
     deinterleaver_for as deinterleaver_for,
     interleaver_for as interleaver_for,
+    interleaving_bits as interleaving_bits,
     interleaving_delay as interleaving_delay,
 )
 from feclink.modem._through_noise import ThroughNoise as ThroughNoise

@@ -248,7 +248,7 @@ class LloydMaxQuantizer(_Light):
         self._constellation = constellation_in(inputs[0].notes)
         self._is_faded = "fading_stages" in inputs[0].notes
         self._method = inputs[0].notes.get("demapper", "max-log")
-        return compactly(LLRS, self.compact_wanted)
+        return compactly(LLRS.of(llr_bits=self.bits), self.compact_wanted)
 
     def process(self, llrs: np.ndarray) -> np.ndarray:
         steps = np.rint(-200 * np.log10(2 * variances_of(self.batch, self.esn0_db)))
@@ -271,10 +271,10 @@ class MatchedQuantizer(_Light):
     is_trusted = True
 
     def __init__(self, bits: int, table: Weights) -> None:
-        self.quantizer = Quantizer.matched(bits, table)
+        self.quantizer, self._bits = Quantizer.matched(bits, table), int(bits)
 
     def configure(self, *inputs: Port) -> Port:
-        return compactly(LLRS, self.compact_wanted)
+        return compactly(LLRS.of(llr_bits=self._bits), self.compact_wanted)
 
     def process(self, llrs: np.ndarray) -> np.ndarray:
         return self.quantizer._apply(llrs, self.compact_wanted)

@@ -87,6 +87,7 @@ class Gatherer(_Window):
         sent_at = np.empty_like(order)
         sent_at[place] = np.arange(len(order)) - frames_back * len(order)
         super().__init__(sent_at, delay_of(order), shape)
+        self.late_bits = int(sent_at.max()) + 1 - len(order)  # from a frame's end until its last bit is sent
 
 
 class _Interleaver(Block):
@@ -132,6 +133,10 @@ class _LateDeinterleaver(_Deinterleaver, Reframer):
     stateless = False
     is_trusted = True
 
+    def __init__(self, interleaving: Interleaving, shape: tuple[int, ...]) -> None:
+        super().__init__(interleaving, shape)
+        self.gives = self.gives.of(interleaving_bits=self._gatherer.late_bits)
+
     def start(self) -> None:
         self._batches = collections.deque[Batch]()
         self._gatherer.held = None
@@ -175,3 +180,8 @@ def deinterleaver_for(interleaving: Interleaving, shape: tuple[int, ...]) -> Blo
 def interleaving_delay(interleaving: Interleaving, shape: tuple[int, ...]) -> int:
     """In frames."""
     return 0 if type(interleaving) is RandomInterleaving else delay_of(checked_order(interleaving, shape))
+
+
+def interleaving_bits(interleaving: Interleaving, shape: tuple[int, ...]) -> int:
+    """The same delay in coded bits, not rounded up to frames."""
+    return Gatherer(interleaving, shape).late_bits if interleaving_delay(interleaving, shape) else 0

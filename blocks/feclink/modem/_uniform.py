@@ -71,7 +71,7 @@ class UniformQuantizer(Block):
         return (np.arange(2 ** (self.bits - 1), dtype=np.float32) + np.float32(0.5)) * np.float32(self.step)
 
     def configure(self, *inputs: Port) -> Port:
-        return compactly(LLRS, self.compact_wanted)
+        return compactly(LLRS.of(llr_bits=self.bits), self.compact_wanted)
 
     def process(self, llrs: np.ndarray) -> np.ndarray:
         variances = variances_of(self.batch, self.esn0_db).reshape(len(llrs), -1).mean(axis=1)

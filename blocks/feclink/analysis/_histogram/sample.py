@@ -7,7 +7,7 @@ import numpy as np
 
 from feclink._base.errors import InputError, require_range
 from feclink._base.snr import check_snr
-from feclink.meters import COUNT_NAMES, RUN_NAMES, CodewordCounts, Counts
+from feclink.meters import COUNT_NAMES, RUN_NAMES, WORK_NAMES, CodewordCounts, Counts, work_in_file
 
 HISTOGRAM = "histogram"  # a point's method: its rates are those of a model
 RATES = "ber", "fer", "codeword_error_ratio", "frame_loss_ratio"
@@ -48,16 +48,17 @@ class Sample:
         bits, squares = tuple(entry["corrected_bits"]), entry["squared_frame_symbols"]
         for count in (*bits, squares, *(entry[name] for name in COUNT_NAMES)):
             require_range("a count of the histogram method", count, 0, 1e40, whole=True)
-        counts = CodewordCounts.read(Counts(**{name: entry[name] for name in COUNT_NAMES}), entry)
+        of_frames = Counts(**{name: entry[name] for name in COUNT_NAMES}, **work_in_file(entry))
+        counts = CodewordCounts.read(of_frames, entry)
         if not counts.frames or len(bits) + 1 != len(counts.symbol_error_histogram or ()):
             raise InputError("a sample's corrected bits do not agree with its histogram")
         return cls(counts, bits, squares)
 
     def as_json(self) -> dict[str, Any]:
         own = {"corrected_bits": self.corrected_bits, "squared_frame_symbols": self.squared_frame_symbols}
-        return {
-            name: value for name, value in asdict(self.counts).items() if value or name not in RUN_NAMES
-        } | own
+        counts = asdict(self.counts)
+        optional = RUN_NAMES + WORK_NAMES if not any(counts[name] for name in WORK_NAMES) else RUN_NAMES
+        return {name: value for name, value in counts.items() if value or name not in optional} | own
 
 
 class Chunk(NamedTuple):

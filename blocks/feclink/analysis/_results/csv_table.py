@@ -5,11 +5,14 @@ import json
 from pathlib import Path
 from typing import Any
 
+from feclink._base.costs import STATED, WORK
 from feclink._link import DECODER_ALIASES, flat
 from feclink.analysis._results.curve import Curve
+from feclink.meters import WORK_NAMES
 
 Cells = dict[str, Any]
 _FORMULA_STARTS = "=", "+", "-", "@", "\t", "\r"
+_COSTS = *(f"{which}{kind}_per_bit" for kind in WORK for which in ("", "worst_")), *STATED
 
 
 def _settings(curve: Curve) -> dict[str, Any]:
@@ -29,11 +32,18 @@ def _codeword_cells(point: dict[str, Any]) -> Cells:
     return cells | {f"symbol_errors_{symbols}": count for symbols, count in enumerate(bins[:-1])}
 
 
+def _cost_cells(point: dict[str, Any]) -> Cells:
+    """Takes them from the point, and drops the sums that they come from."""
+    for name in WORK_NAMES:
+        point.pop(name, None)
+    return {name: point.pop(name) for name in _COSTS if name in point}
+
+
 def _cells(curve: Curve, point: dict[str, Any], version: int) -> tuple[Cells, Cells]:
     """The cells that version 2 had, with those of version 1 first, and the newer ones."""
     later = {name: point.pop(name) for name in ("fer_interval", "method", "varied", "asked")}
     effort = {"effort": point.pop("effort")} if "effort" in point else {}
-    of_codewords = _codeword_cells(point)
+    of_codewords, costs = _codeword_cells(point), _cost_cells(point)
     for name in "ber", "pre_fec_ber":
         point[f"{name}_low"], point[f"{name}_high"] = point.pop(f"{name}_interval", None) or (None, None)
     point["n"], point["k"] = curve.settings["code"] if curve.is_product else (None, None)
@@ -49,10 +59,8 @@ def _cells(curve: Curve, point: dict[str, Any], version: int) -> tuple[Cells, Ce
         if name not in curve.settings:
             row[f"varied_{name}" if name in row else name] = value  # `iterations` is a count too
     row |= {f"asked_{name}": value for name, value in later["asked"].items()}
-    newest = (
-        effort | of_codewords | {name: value for name, value in flat(curve.record).items() if "." in name}
-    )
-    return row, newest
+    of_parts = {name: value for name, value in flat(curve.record).items() if "." in name}
+    return row, effort | costs | of_codewords | of_parts
 
 
 def _as_text(value: Any) -> Any:

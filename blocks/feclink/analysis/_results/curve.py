@@ -75,6 +75,7 @@ class Curve:
     tries: list[tuple[float, float]] = field(default_factory=list)  # Eb/N0 and target BER, from a search
     ladders: list[Ladder] = field(default_factory=list)  # its estimates by splitting
     modelling: Modelling = field(default_factory=Modelling)  # and by the histogram method
+    costs: dict[str, float] = field(default_factory=dict)  # the stated ones, which each of its points has
 
     @classmethod
     def of(cls, link: Link, table: Any) -> "Curve":
@@ -83,7 +84,7 @@ class Curve:
         name = choice.family if choice.is_built_in else choice.name
         settings = _settings_of(link) | {"table": as_json(table and table._fields())}
         curve = cls(name, settings, Facts.of(link), sources=_sources(choice), weights=_weights(link))
-        curve.record = record_without_snr(link)
+        curve.record, curve.costs = record_without_snr(link), link._stated_costs()
         return curve
 
     @functools.cached_property
@@ -106,6 +107,7 @@ class Curve:
         return [
             {"decoder": self.decoder, "ebn0_db": at, "esn0_db": round(at + self.esn0_offset_db, 10)}
             | found[at]
+            | self.costs
             | {"varied": dict(self.varied)}
             for at in sorted(found)
         ]
@@ -195,6 +197,7 @@ class Point:
             "ebn0_db": self.ebn0_db,
             "esn0_db": round(self.ebn0_db + self.curve.esn0_offset_db, 10),
             **counts.rates(),
+            **self.curve.costs,
             "frames_lost": self.lost,
             "seconds": self.seconds,
             "info_bps": counts.bits / self.seconds if self.seconds else None,

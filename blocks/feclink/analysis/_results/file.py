@@ -8,6 +8,7 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from feclink import fec
+from feclink._base.costs import stated_in
 from feclink._base.errors import InputError, require_choice, require_range
 from feclink._base.snr import check_snr
 from feclink._link import Link, flat
@@ -15,7 +16,7 @@ from feclink.analysis._histogram.sample import HISTOGRAM, Modelling
 from feclink.analysis._results.curve import COUNTED, LEVELS, Curve, Tally
 from feclink.analysis._results.facts import Facts
 from feclink.analysis._splitting.ladder import SPLITTING, Ladder
-from feclink.meters import COUNT_NAMES, RUN_NAMES, CodewordCounts, Counts
+from feclink.meters import COUNT_NAMES, RUN_NAMES, CodewordCounts, Counts, work_in_file
 
 VERSION = 3
 _FIRST_MODULATIONS = "bpsk", "qpsk", "16qam", "64qam", "256qam"
@@ -119,7 +120,7 @@ def _read_tally(entry: dict[str, Any], facts: Facts) -> Tally:
     names = COUNT_NAMES + RUN_NAMES if "runs" in entry else COUNT_NAMES
     for name in (*names, "frames_lost"):
         require_range(name, entry[name], 0, 1e40, whole=True)
-    counts = Counts(**{name: entry[name] for name in names})
+    counts = Counts(**{name: entry[name] for name in names}, **work_in_file(entry))
     if counts.bits != counts.frames * facts.frame_bits:
         raise InputError("a point's bits and frames do not agree")
     if counts.frame_errors > counts.frames:
@@ -135,9 +136,10 @@ def read_curves(document: dict[str, Any]) -> list[Curve]:
     curves = [_read_curve(entry) for entry in document["curves"]]
     for entry in document["points"]:
         require_choice("method", entry["method"], (COUNTED, SPLITTING, HISTOGRAM))
+        require_range("a point's curve", entry["curve"], 0, len(curves) - 1, whole=True)
+        curves[entry["curve"]].costs |= stated_in(entry, "a point's ")
         if entry["method"] == SPLITTING:
             continue  # it follows from its curve's runs
-        require_range("a point's curve", entry["curve"], 0, len(curves) - 1, whole=True)
         if entry["method"] == HISTOGRAM:
             curves[entry["curve"]].modelling.read_point(entry)
             continue

@@ -72,6 +72,7 @@ def joined(results: SweepResults, planned: Plan, path: Path | None) -> Plan:
         curve = _place_of(new, results._curves)
         curve.varied = curve.varied | new.varied
         curve.behaviour = new.behaviour | curve.behaviour
+        curve.costs = new.costs
         placed[curve] = link
     # A killed sweep may have saved only its later curves. Those not named keep their places.
     named, known = iter(placed), dict.fromkeys([*results._curves, *placed])

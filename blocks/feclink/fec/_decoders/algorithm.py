@@ -77,6 +77,13 @@ class Algorithm:
         """(frames, *word_shape) LLRs, positive for 0 -> (frames, *message_shape) bits, or a Decoding."""
         raise InputError(f"{type(self).__name__} needs a decode method")
 
+    def stated_costs(self, llr_bits: int) -> dict[str, float]:
+        """Any of `message_bits_per_bit`, `stored_bits` and `latency_bits`, for LLRs of so many bits.
+
+        The latency is by default that of its frame and its declared delay.
+        """
+        return {}
+
 
 def declared(algorithm: object, attribute: str) -> Any:
     """One of Algorithm's attributes, of an object that need not be one."""

@@ -165,11 +165,12 @@ def decode_with_anchors(
         load_frame(code, state, llrs[frame])
         for index in range(anchors.status.size):
             pointer(anchors.status)[index], pointer(anchors.conflict)[index] = ELIGIBLE, _NONE
-        done = 0
+        done = calls = 0
         while done < halves and not is_codeword(state):
             for word in range(code.n):
                 if anchors.status[done % 2, word] == ELIGIBLE:
+                    calls += state.syndromes[done % 2, word] != 0
                     decode_word(code, state, anchors, done % 2, word)
             done += 1
-        outcomes[frame, 0], outcomes[frame, 1] = is_codeword(state), done
+        outcomes[frame, 0], outcomes[frame, 1], outcomes[frame, 2] = is_codeword(state), done, calls
         store_message(code, state, messages[frame])

@@ -74,7 +74,7 @@ class ProductChase(_Chase):
         room = new_chaser(locator, self.test_bits), new_frame(self.code.n)  # its own, for each thread's sake
         chase_frames(locator, *room, self._schedule, llrs, decisions, halves)
         hard = Ibdd(self.code, soft_iterations=0, plain_iterations=self.plain_iterations).decode(decisions)
-        return hard._replace(iterations=hard.iterations + (halves + 1) // 2)
+        return hard._replace(iterations=hard.iterations + (halves + 1) // 2, counts={})
 
 
 class WindowChase(_Chase):

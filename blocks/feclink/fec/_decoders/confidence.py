@@ -111,9 +111,10 @@ class ProductWc(WordConfidence):
 
     def decode(self, llrs: np.ndarray, *sent: np.ndarray) -> Decoding:
         decisions, outcomes = self._run_soft(llrs, 2 * self.soft_iterations)
-        (halves, soft_calls), (plain, plain_calls) = outcomes.T, self._plain._decode_counting(decisions)
+        (halves, soft_calls), plain = outcomes.T, self._plain.decode(decisions)
         iterations = plain.iterations + (halves + 1) // 2
-        return plain._replace(iterations=iterations, counts={"bdd_calls": soft_calls + plain_calls})
+        calls = soft_calls + plain.counts["bdd_calls"]
+        return plain._replace(iterations=iterations, counts={"bdd_calls": calls})
 
     def _state_after(self, llrs: np.ndarray, halves: int) -> list[Sent]:
         """Of the rows and of the columns of one frame of one-byte LLRs. It stays once they are a codeword."""

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from feclink._base.costs import WORK
 from feclink._base.delay import Delayed
 from feclink._base.errors import InputError, require_range
 from feclink._kernels.layouts import as_bits, for_kernel, pack, unpack
@@ -14,6 +15,7 @@ from feclink.fec._codes.parallel import Parallel
 from feclink.fec._decoders import llr_checks
 from feclink.fec._decoders.algorithm import declared, has_memory
 from feclink.fec._decoders.choice import DEFAULT_DECODER, DecoderChoice
+from feclink.fec._decoders.costs import SOFT_BITS, costs_stated_by, information_bits
 from feclink.fec._decoders.decoding import Decoding, joined, sliced
 from feclink.fec._decoders.side_by_side import SideBySide
 from feclink.fec._tables.table import CombiningTable
@@ -100,6 +102,26 @@ class Decoder:
         if self.code.memory and isinstance(window := getattr(self.algorithm, "window", None), int):
             return window - 1
         return int(declared(self.algorithm, "frame_delay"))
+
+    def stated_costs(self, llr_bits: int | None = None) -> dict[str, float]:
+        """Those of `message_bits_per_bit`, `stored_bits` and `latency_bits` that are known.
+
+        >>> Decoder(code_of((31, 21)), "ibdd-cr").stated_costs(llr_bits=3)["stored_bits"] == 31 * 31 * (1 + 3)
+        True
+        """
+        if llr_bits is not None:
+            require_range("llr_bits", llr_bits, 1, 64, whole=True)
+        costs = costs_stated_by(self.algorithm, self.name, llr_bits or SOFT_BITS)
+        if self.delay or not self._holds_frames:  # else it has not said how long it holds them
+            costs.setdefault("latency_bits", (1 + self.delay) * information_bits(self.code))
+        return costs
+
+    def _costs_in_a_link(self, llr_bits: int | None, interleaving_bits: int) -> dict[str, float]:
+        """Behind an interleaver that sends a frame's last bit so many coded bits after the frame's end."""
+        costs = self.stated_costs(llr_bits)
+        if "latency_bits" in costs:
+            costs["latency_bits"] += round(interleaving_bits * self.code.rate)
+        return costs
 
     def decode(self, llrs: np.ndarray, sent: np.ndarray | None = None) -> Decoding:
         """(frames, *word_shape) LLRs, positive for 0 -> (frames, *message_shape) bits.
@@ -222,6 +244,8 @@ class Decoder:
                 raise InputError(
                     f"{self.name} must count {name} in whole numbers, with an entry for each frame"
                 )
+            if name in WORK and (values.ndim > 1 or values.min(initial=0) < 0):
+                raise InputError(f"{self.name} must count {name} as one number for each frame, from 0 up")
         if result.llrs is not None and np.shape(result.llrs) != (frames, *self.code.message_shape):
             raise InputError(f"{self.name} must give its `llrs` in the shape of the message bits")
         return checked._replace(llrs=result.llrs, counts=counts)

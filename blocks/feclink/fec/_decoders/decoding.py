@@ -18,6 +18,7 @@ class Decoding(_Outcome):
 
     The last two are None if the decoder does not tell. It unpacks as those three. By keyword it also takes
     `llrs`, the soft output for the message bits, and `counts`: named arrays with an entry for each frame.
+    Those named `bdd_calls` and `check_updates` become costs in the results.
     """
 
     llrs: np.ndarray | None = None

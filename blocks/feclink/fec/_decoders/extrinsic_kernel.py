@@ -10,7 +10,7 @@ from feclink._kernels.jit import inline, kernel
 from feclink._kernels.simd import load, negative_mask, pointer, trailing_zeros
 from feclink.fec._codes.locator import Locator, locate
 from feclink.fec._decoders.frame_state import NEVER, FrameState, flip, is_codeword, load_frame, store_message
-from feclink.fec._decoders.ibdd_kernel import PLAIN, half_iteration
+from feclink.fec._decoders.ibdd_kernel import PLAIN, calls_of_side, half_iteration
 
 
 @inline
@@ -22,9 +22,10 @@ def _corrects(code: Locator, state: FrameState, bit: int) -> bool:
 
 
 @inline
-def _update_word(code: Locator, state: FrameState, side: int, word: int, disagree: int, fail: int) -> None:
+def _update_word(code: Locator, state: FrameState, side: int, word: int, disagree: int, fail: int) -> int:
+    """Gives the BDD calls that its flipped bits took."""
     cells, slots, queue = pointer(state.cells[side, word]), pointer(state.slots), pointer(state.queue)
-    syndrome, queued = state.syndromes[side, word], 0
+    syndrome, queued, calls = state.syndromes[side, word], 0, 0
     decoded = locate(code, syndrome, slots, state.scratch)
     for slot in range((code.t + code.extended) * decoded):
         if slots[slot] != code.n and 0 <= cells[slots[slot]] < disagree:
@@ -38,6 +39,7 @@ def _update_word(code: Locator, state: FrameState, side: int, word: int, disagre
             candidates &= candidates - 1
             stays = False
             if cells[bit] < 0:
+                calls += syndrome != code.syndrome_of_bit[bit]
                 if locate(code, syndrome ^ code.syndrome_of_bit[bit], slots, state.scratch):
                     stays = _corrects(code, state, bit) and cells[bit] & NEVER < disagree
                 else:
@@ -46,6 +48,7 @@ def _update_word(code: Locator, state: FrameState, side: int, word: int, disagre
             queued += not stays
     for index in range(queued):
         flip(code, state, side, word, queue[index] + 0)
+    return calls
 
 
 @kernel
@@ -59,14 +62,15 @@ def decode_extrinsically(
 ) -> None:
     for frame in range(len(llrs)):
         load_frame(code, state, llrs[frame])
-        done = 0
+        done = calls = 0
         while done < len(schedule) and not is_codeword(state):
             disagree, fail = schedule[done, 0], schedule[done, 1]
+            calls += calls_of_side(state, done % 2)
             if disagree == PLAIN:
                 half_iteration(code, state, done % 2, pointer(schedule[done]), 0)
             else:
                 for word in range(code.n):
-                    _update_word(code, state, done % 2, word, disagree, fail)
+                    calls += _update_word(code, state, done % 2, word, disagree, fail)
             done += 1
-        outcomes[frame, 0], outcomes[frame, 1] = is_codeword(state), done
+        outcomes[frame, 0], outcomes[frame, 1], outcomes[frame, 2] = is_codeword(state), done, calls
         store_message(code, state, messages[frame])

@@ -45,6 +45,21 @@ def waiting_among(state: FrameState, side: int, first: int, words: tuple[int, in
 
 
 @inline
+def calls_among(state: FrameState, side: int, words: tuple[int, int]) -> int:
+    """The BDD calls that a turn of these words takes: one for each syndrome that is not zero."""
+    calls = 0
+    for first in range(words[0] & -64, words[1], 64):
+        calls += count_ones(waiting_among(state, side, first, words, False))
+    return calls
+
+
+@inline
+def calls_of_side(state: FrameState, side: int) -> int:
+    """The same for all rows, or all columns."""
+    return calls_among(state, side, (0, 64 * len(state.limbs)))
+
+
+@inline
 def _decode_by_table(
     code: Locator, state: FrameState, side: int, words: tuple[int, int], disagree: int
 ) -> tuple[int, int]:
@@ -273,8 +288,7 @@ def decode_frames(
         load_frame(code, state, llrs[frame])
         done = noted = calls = 0
         while done < len(schedule) and not is_codeword(state):
-            for limb in range(len(state.limbs)):
-                calls += count_ones(_waiting(state, done % 2, 64 * limb))
+            calls += calls_of_side(state, done % 2)
             noted = half_iteration(code, state, done % 2, pointer(schedule[done]), noted)
             done += 1
         outcomes[frame, 0], outcomes[frame, 1], outcomes[frame, 2] = is_codeword(state), done, calls

@@ -1,7 +1,7 @@
 """Ideal iBDD: a genie that knows the sent word turns every miscorrection into a failure.
 
 So a word is cleared if it has at most t errors, and left alone if not. With the sent word added to
-them, the state's signs are the errors, and no syndrome is needed.
+them, the state's signs are the errors. The syndromes serve only to count the BDD calls.
 """
 
 import numpy as np
@@ -11,6 +11,7 @@ from feclink._kernels.layouts import limb_of
 from feclink._kernels.simd import count_ones, pointer, trailing_zeros
 from feclink.fec._codes.locator import Locator
 from feclink.fec._decoders.frame_state import FrameState, load_frame, store_message
+from feclink.fec._decoders.ibdd_kernel import calls_of_side
 
 
 @inline
@@ -32,6 +33,18 @@ def _toggle_crossing(state: FrameState, side: int, word: int) -> None:
 
 
 @inline
+def _clear_syndrome(code: Locator, state: FrameState, side: int, word: int) -> None:
+    """And take its errors out of the syndromes of the words that cross it."""
+    limbs, crossing = len(state.limbs), pointer(state.syndromes[1 - side])
+    pointer(state.syndromes[side])[word] = 0
+    for limb in range(limbs):
+        bits = pointer(state.signs[side])[word * limbs + limb]
+        while bits:
+            crossing[64 * limb + trailing_zeros(bits)] ^= pointer(code.syndrome_of_bit)[word]
+            bits &= bits - 1
+
+
+@inline
 def _errors(state: FrameState, side: int, word: int) -> int:
     errors = 0
     for limb in range(len(state.limbs)):
@@ -48,6 +61,7 @@ def _clear_words(code: Locator, state: FrameState, side: int) -> int:
         if errors and errors <= code.t:
             removed += errors
             _toggle_crossing(state, side, word)
+            _clear_syndrome(code, state, side, word)
             state.signs[side, word] = 0
     return removed
 
@@ -65,13 +79,14 @@ def decode_ideally(
     for frame in range(len(llrs)):
         load_frame(code, state, llrs[frame])
         _add_word(state, sent[frame])
-        state.signs[1] = left = done = 0
+        state.signs[1] = left = done = calls = 0
         for row in range(code.n):
             left += _errors(state, 0, row)
             _toggle_crossing(state, 0, row)
         while left and done < halves:
+            calls += calls_of_side(state, done % 2)
             left -= _clear_words(code, state, done % 2)
             done += 1
-        outcomes[frame, 0], outcomes[frame, 1] = left == 0, done
+        outcomes[frame, 0], outcomes[frame, 1], outcomes[frame, 2] = left == 0, done, calls
         _add_word(state, sent[frame])
         store_message(code, state, messages[frame])

@@ -8,6 +8,7 @@ import numpy as np
 from feclink._kernels.layouts import with_slack
 from feclink.fec._codes.product import ProductCode
 from feclink.fec._decoders.algorithm import Algorithm
+from feclink.fec._decoders.costs import Costs, coded_bits, costs_of_frame
 from feclink.fec._decoders.decoding import Decoding
 from feclink.fec._decoders.frame_state import FrameState, new_state
 
@@ -30,6 +31,12 @@ def is_square(code: ProductCode) -> bool:
     return (code.word_shape, code.message_shape) == ((component.n,) * 2, (component.k,) * 2)
 
 
+def decoding_of(messages: np.ndarray, outcomes: np.ndarray) -> Decoding:
+    """A row of `outcomes` has whether a frame reached a codeword, its half-iterations and its BDD calls."""
+    converged, half_iterations, calls = outcomes.T
+    return Decoding(messages, converged != 0, (half_iterations + 1) >> 1, counts={"bdd_calls": calls.copy()})
+
+
 class IterativeDecoding(Algorithm):
     """Rows and columns in turn. A subclass names its kernel and the kernel's own arguments."""
 
@@ -49,8 +56,11 @@ class IterativeDecoding(Algorithm):
     def _kernel_and_arguments(self) -> tuple[Any, ...]:
         raise NotImplementedError
 
-    def decode(self, llrs: np.ndarray, *sent: np.ndarray) -> Decoding:
-        return self._decode_counting(llrs, *sent)[0]
+    def stated_costs(self, llr_bits: int) -> Costs:
+        """It keeps each bit's decision, and its LLR if it has soft iterations."""
+        bits = coded_bits(self.code)
+        kept = 1 + llr_bits if self.soft_iterations and not self.is_hard else 1
+        return costs_of_frame(self.code, sent=2 * self.iterations * bits, stored=kept * bits)
 
     def _whole_word(self, llrs: np.ndarray) -> np.ndarray:
         """The last decisions on one frame. A cell is negative where its decision is not the channel's."""
@@ -58,12 +68,10 @@ class IterativeDecoding(Algorithm):
         cells = _workspace(self.code).cells[0, : self.code.n, : self.code.n]
         return ((llrs ^ cells) < 0).astype(np.uint8)
 
-    def _decode_counting(self, llrs: np.ndarray, *sent: np.ndarray) -> tuple[Decoding, np.ndarray]:
-        """With each frame's BDD calls, which are zero unless the kernel counts them."""
+    def decode(self, llrs: np.ndarray, *sent: np.ndarray) -> Decoding:
         code = self.code
         messages = with_slack((len(llrs), code.k, -(-code.k // 8)), np.uint8)
-        outcomes = np.zeros((len(llrs), 3), np.int64)
+        outcomes = np.empty((len(llrs), 3), np.int64)
         run, *own = self._kernel_and_arguments()
         run(code.component._locator, _workspace(code), *own, llrs, *sent, messages, outcomes)
-        converged, half_iterations, calls = outcomes.T
-        return Decoding(messages, converged != 0, (half_iterations + 1) >> 1), calls
+        return decoding_of(messages, outcomes)

@@ -8,6 +8,7 @@ from feclink._kernels.layouts import pack
 from feclink.fec._codes.oblong import OblongCode
 from feclink.fec._decoders.decoding import Decoding
 from feclink.fec._decoders.ibdd import DitheredIbddCr, Ibdd, IbddCr, IbddSr
+from feclink.fec._decoders.iterative import decoding_of
 from feclink.fec._decoders.oblong_kernel import decode_oblong_frames, new_side
 
 
@@ -19,10 +20,9 @@ class OblongIbdd(Ibdd):
     def _fits(cls, code: Any) -> bool:
         return True
 
-    def _decode_counting(self, llrs: np.ndarray, *sent: np.ndarray) -> tuple[Decoding, np.ndarray]:
+    def decode(self, llrs: np.ndarray, *sent: np.ndarray) -> Decoding:
         messages, outcomes = self._run(llrs, self.code.message_shape)
-        converged, half_iterations, calls = outcomes.T
-        return Decoding(pack(messages), converged != 0, (half_iterations + 1) >> 1), calls
+        return decoding_of(pack(messages), outcomes)
 
     def _whole_word(self, llrs: np.ndarray) -> np.ndarray:
         return self._run(llrs[None], self.code.word_shape)[0][0]

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from feclink._base import arguments
+from feclink._base.costs import WORK
 from feclink._base.errors import InputError
 from feclink._kernels.layouts import pack, unpack
 from feclink._kernels.llr8 import compress
@@ -13,6 +14,7 @@ from feclink.fec._codes.code import Code
 from feclink.fec._codes.concatenated import ConcatenatedCode
 from feclink.fec._decoders.algorithm import Algorithm, declared, has_memory
 from feclink.fec._decoders.choice import decoders_for
+from feclink.fec._decoders.costs import SOFT_BITS, Costs, HeldCounts, coded_bits, information_bits
 from feclink.fec._decoders.decoder import Decoder
 from feclink.fec._decoders.decoding import Decoding, combined
 from feclink.fec._decoders.short import ShortBdd, ShortChase
@@ -63,11 +65,21 @@ def _of_frames(counts: np.ndarray) -> np.ndarray:
     return counts.reshape(frames, words * entries, *rest)
 
 
+def _with_inner_work(outer: dict[str, np.ndarray], inner: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The work of both stages, or none if either does not count its own."""
+    others = {name: values for name, values in outer.items() if name not in WORK}
+    if not inner or len(others) == len(outer):
+        return others
+    kinds = [kind for kind in WORK if kind in inner or kind in outer]
+    return others | {kind: np.add(inner.get(kind, 0), outer.get(kind, 0)) for kind in kinds}
+
+
 class _Stages(Algorithm):
     """A subclass decodes the inner words."""
 
     serves = (ConcatenatedCode,)
     compact = True
+    _inner: Any
 
     def _decode_inner(self, llrs: np.ndarray) -> Decoding:
         raise NotImplementedError
@@ -93,11 +105,27 @@ class _Stages(Algorithm):
         self._outer, self.outer = outer, arguments.nested(outer.name)
         self.holds_frames, self.stateless = outer._holds_frames, declared(outer.algorithm, "stateless")
         self.window = outer.delay + 1
+        self._inner_work = HeldCounts()
         if hasattr(outer.algorithm, "begin"):
             self.begin = self._begin
 
     def _begin(self, is_chain_start: bool) -> None:
         self._outer.algorithm.begin(is_chain_start)
+
+    def stated_costs(self, llr_bits: int) -> Costs:
+        """One decoder of each code, and between them the frame's other outer words."""
+        code, passed_bits = self.code, 1 if _is_hard(self._outer) else SOFT_BITS
+        inner, outer = self._inner.stated_costs(llr_bits), self._outer.stated_costs(passed_bits)
+        costs: Costs = {}
+        if (name := "message_bits_per_bit") in inner and name in outer:
+            inner_bits = code.inner_words * information_bits(code.inner)
+            costs[name] = outer[name] + inner[name] * inner_bits / information_bits(code)
+        if (name := "stored_bits") in inner and name in outer:
+            waiting = (code.words - 1) * coded_bits(code.outer) * passed_bits
+            costs[name] = inner[name] + waiting + outer[name]
+        if (name := "latency_bits") in outer:
+            costs[name] = outer[name] + (code.words - 1) * information_bits(code.outer)
+        return costs
 
     def decode(self, llrs: np.ndarray, *sent: np.ndarray) -> Decoding:
         code = self.code
@@ -109,23 +137,34 @@ class _Stages(Algorithm):
             raise InputError(f"the inner decoder gave no `llrs` this time, and {self.outer} needs them")
         else:
             outer_llrs = code.outer_words(np.asarray(inner.llrs, np.float32))
-        return self._in_frames(self._outer._decode_batch(outer_llrs))
+        by_frame = len(llrs), code.inner_words
+        work = {
+            kind: inner.counts[kind].reshape(by_frame).sum(axis=1) for kind in WORK if kind in inner.counts
+        }
+        if not self.holds_frames:
+            return self._in_frames(self._outer._decode_batch(outer_llrs), work)
+        self._inner_work.put(work)
+        return self._in_held_frames(self._outer._decode_batch(outer_llrs))
 
     def flush(self) -> Decoding:
-        return self._in_frames(self._outer._flush())
+        return self._in_held_frames(self._outer._flush())
 
-    def _in_frames(self, outer: Decoding) -> Decoding:
+    def _in_held_frames(self, outer: Decoding) -> Decoding:
+        return self._in_frames(outer, self._inner_work.take(len(outer.bits)))
+
+    def _in_frames(self, outer: Decoding, inner_work: dict[str, np.ndarray]) -> Decoding:
         """A frame has converged if all its outer words have, and took as long as the slowest."""
         words, shape = self.code.words, self.code.message_shape
         frames = len(outer.bits) // words
         grouped = combined([outer], lambda values: values[0].reshape(frames, words, *values[0].shape[1:]))
         bits, converged, iterations = grouped
+        counts = {name: _of_frames(values) for name, values in grouped.counts.items()}
         return Decoding(
             bits.reshape(frames, *shape[:-1], bits.shape[-1]),
             None if converged is None else converged.all(axis=1),
             None if iterations is None else iterations.max(axis=1),
             llrs=None if grouped.llrs is None else grouped.llrs.reshape(frames, *shape),
-            counts={name: _of_frames(values) for name, values in grouped.counts.items()},
+            counts=_with_inner_work(counts, inner_work),
         )
 
 

@@ -10,6 +10,7 @@ from feclink.fec._codes.code import Code
 from feclink.fec._codes.inner import ShortCode
 from feclink.fec._codes.locator import byte_tables
 from feclink.fec._decoders.algorithm import Algorithm
+from feclink.fec._decoders.costs import Costs, costs_of_one_pass
 from feclink.fec._decoders.decoding import Decoding
 from feclink.fec._decoders.short_kernel import chase_words, new_room
 
@@ -37,14 +38,20 @@ class ShortChase(Algorithm):
         of_bit = np.append(checks.of_place[: checks.pairs].repeat(2), checks.of_place[checks.pairs :])
         self._syndrome_of_byte = byte_tables(of_bit, -(-len(of_bit) // 8))
 
+    def stated_costs(self, llr_bits: int) -> Costs:
+        return costs_of_one_pass(self.code, 1 if self.is_hard else llr_bits)
+
     def decode(self, llrs: np.ndarray, *sent: np.ndarray) -> Decoding:
         checks, signs = self._checks, (llrs < 0).view(np.uint8)
         syndromes, converged = np.empty(len(llrs), np.int64), np.empty(len(llrs), bool)
         sum_bytes(self._syndrome_of_byte, pack(signs), syndromes)
         messages = signs[:, : self.code.message_shape[0]].copy()
         room = new_room(len(checks.of_place), self.test_bits, self.flips, checks.corrections.shape[1])
-        chase_words(*checks, room, syndromes, for_kernel(llrs), messages, converged)
-        return Decoding(pack(messages), converged, (syndromes != 0).astype(np.int64))
+        calls = np.empty(len(llrs), np.int64)
+        chase_words(*checks, room, syndromes, for_kernel(llrs), messages, converged, calls)
+        return Decoding(
+            pack(messages), converged, (syndromes != 0).astype(np.int64), counts={"bdd_calls": calls}
+        )
 
 
 class ShortBdd(ShortChase):

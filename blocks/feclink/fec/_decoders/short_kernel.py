@@ -139,16 +139,19 @@ def chase_words(
     llrs: np.ndarray,
     messages: np.ndarray,
     converged: np.ndarray,
+    calls: np.ndarray,
 ) -> None:
     """(words, n) one-byte LLRs, and the syndromes of their signs. Corrects their (words, k) `messages`."""
     for index in range(len(llrs)):
-        converged[index] = True
+        converged[index], calls[index] = True, 0
         if not syndromes[index]:
             continue
         word = pointer(llrs[index])
         _rank(word, pairs, room)
         pattern, slots = _search(locator, corrections, syndromes[index], of_place, room)
         converged[index] = pattern != FAILED
+        for tried in range(len(room.syndromes)):  # also those that the search could spare itself
+            calls[index] += room.syndromes[tried] != 0
         while pattern > 0:
             _flip(word, pairs, room.weakest[room.added[pattern]] & _PLACE_MASK, messages[index])
             pattern = room.parents[pattern]

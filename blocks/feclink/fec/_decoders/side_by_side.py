@@ -6,6 +6,7 @@ import numpy as np
 
 from feclink._kernels.layouts import pack, unpack
 from feclink.fec._decoders.algorithm import declared
+from feclink.fec._decoders.costs import Costs
 from feclink.fec._decoders.decoding import Decoding, combined
 
 
@@ -28,6 +29,12 @@ class SideBySide:
     def _begin(self, is_chain_start: bool) -> None:
         for decoder in self._decoders:
             decoder.algorithm.begin(is_chain_start)
+
+    def stated_costs(self, llr_bits: int) -> Costs:
+        """The streams share the payload, so each one's wait spans the bits of all."""
+        costs = self._first.stated_costs(llr_bits)
+        in_bits = costs.keys() & {"stored_bits", "latency_bits"}
+        return costs | {name: costs[name] * len(self._decoders) for name in in_bits}
 
     def decode(self, llrs: np.ndarray, *sent: np.ndarray) -> Decoding:
         words = [each if declared(self, "compact") else pack(each) for each in sent]

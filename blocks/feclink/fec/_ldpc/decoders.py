@@ -5,6 +5,7 @@ import numpy as np
 from feclink._base.errors import require_choice, require_range
 from feclink._kernels.layouts import aligned, for_kernel, unpack
 from feclink.fec._decoders.algorithm import Algorithm
+from feclink.fec._decoders.costs import SOFT_BITS, Costs, costs_of_frame
 from feclink.fec._decoders.decoding import Decoding
 from feclink.fec._ldpc.code import LdpcCode
 from feclink.fec._ldpc.layout import LANES, layout_of
@@ -34,6 +35,12 @@ class _MessagePassing(Algorithm):
         super().__init__(code)
         require_range("the number of iterations", iterations, 0, _MOST_ITERATIONS, whole=True)
         self.iterations = int(iterations)
+
+    def _costs(self, kept_by_checks: int) -> Costs:
+        """Each edge carries a message each way in an iteration, and each column keeps its belief."""
+        matrix = self.code._matrix
+        sent = 2 * self.iterations * matrix.sparse.nnz * SOFT_BITS
+        return costs_of_frame(self.code, sent=sent, stored=matrix.shape[1] * SOFT_BITS + kept_by_checks)
 
     def _arrays(self, frames: int, levels: np.ndarray) -> tuple[Work, np.ndarray, np.ndarray]:
         """The work, the messages, and room for one vector of checks. No two calls or threads share them."""
@@ -74,6 +81,12 @@ class MinSum(_MessagePassing):
         self.offset, self.scale = float(offset), float(scale)
         self._rule = Rule(round(scale * 2**SCALE_BITS), round(2 * offset * STEPS_PER_NAT))
 
+    def stated_costs(self, llr_bits: int) -> Costs:
+        """A check's messages are a sign for each bit, two magnitudes, and which bit gets the larger."""
+        degrees = np.diff(self.code._matrix.sparse.indptr)
+        place_bits = np.ceil(np.log2(np.maximum(degrees, 1))).astype(int)
+        return self._costs(int(np.sum(degrees + 2 * (SOFT_BITS - 1) + place_bits)))
+
     def decode(self, llrs: np.ndarray, *sent: np.ndarray) -> Decoding:
         work, messages, room = self._arrays(len(llrs), _BYTE_LEVELS)
         min_sum(layout_of(self.code._matrix), work, self._rule, self.iterations, llrs, messages, room)
@@ -89,6 +102,11 @@ class SumProduct(_MessagePassing):
         super().__init__(code, iterations)
         require_choice("schedule", schedule, _SCHEDULES)
         self.schedule = schedule
+
+    def stated_costs(self, llr_bits: int) -> Costs:
+        """Flooding sums each belief anew, so it keeps the channel's LLRs too."""
+        of_channel = self.code.n * llr_bits if self.schedule == "flooding" else 0
+        return self._costs(self.code._matrix.sparse.nnz * SOFT_BITS + of_channel)
 
     def decode(self, llrs: np.ndarray, *sent: np.ndarray) -> Decoding:
         work, messages, room = self._arrays(len(llrs), _FLOAT_LEVELS)

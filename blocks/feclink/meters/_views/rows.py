@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from feclink.meters._text import bit_rate, error_rate, histogram_text, settings
+from feclink.meters._text import bit_rate, cost_readings, error_rate, histogram_text, settings
 from feclink.runtime import as_dict
 
 Meters = Mapping[str, Any]
@@ -67,6 +67,7 @@ def _counts(m: Meters) -> Iterator[Row]:
         yield Row(
             "Decoding delay", f"{m['decoding_delay']:,} blocks", f"{m['decoding_delay_bits']:,} bits{seconds}"
         )
+    yield from (Row(*reading) for reading in cost_readings(m))
     if m["snr_db"] is not None:
         offset = f"frequency offset {m['frequency_offset']:+.2e}"
         yield Row("Measured Es/N0", f"{m['snr_db']:.2f} dB", f"EVM {m['evm']:.1%}, {offset}")

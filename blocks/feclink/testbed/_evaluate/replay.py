@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from feclink import fec, meters, modem
+from feclink._base.costs import stated_in
 from feclink._link import Link
 from feclink.runtime import BITS, LLRS, Block
 
@@ -86,4 +87,4 @@ def decode_measured(link: Link, llrs: np.ndarray, frames: int, processes: int) -
         high = min(high, raw_ber)
     elif rates["ber"] <= raw_ber:
         high = min(high, max(rates["pre_fec_ber_interval"][1], raw_ber))
-    return rates | {"ber_interval": (low, high)}
+    return rates | {"ber_interval": (low, high)} | stated_in(vars(report))
