@@ -169,7 +169,7 @@ def test_decode_gives_the_whole_word_from_codes_and_from_true_llrs(stored, tmp_p
     np.save(tmp_path / "true.npy", true_llrs(folder, manifest))
     decoded = bits(folder, "decoded", 31)
     for arguments, wanted in [
-        ((folder / "llrs.hex", "--whole-word"), decoded),
+        ((folder, "--whole-word"), decoded),
         (("codes.npy", "--manifest", folder), decoded[:, :21, :21]),
         (("true.npy", *FLAGS[:4], "--soft-iterations", 4, "--whole-word"), decoded),
     ]:
@@ -182,11 +182,12 @@ def test_decode_gives_the_whole_word_from_codes_and_from_true_llrs(stored, tmp_p
     ("text", "flags", "words"),
     [
         ("8\n" * 961, (), "codes from 0 to 7"),
+        ("0\n" * 960 + "1\n", (), "look like bits"),
         ("1\n" * 960, (), "no whole number of frames"),
         ("// a comment\n1\nx\n", (), "'x' at address 1"),
         ("1\n" * 961, ("--decoder", "ibdd"), "drop --decoder"),
     ],
-    ids=["too wide", "cut short", "undriven", "a second decoder"],
+    ids=["too wide", "bits", "cut short", "undriven", "a second decoder"],
 )
 def test_decode_refuses_what_is_not_the_manifests(stored, text, flags, words, tmp_path):
     (tmp_path / "mine.hex").write_text(text)

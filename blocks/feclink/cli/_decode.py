@@ -43,9 +43,7 @@ def decode(
     context: typer.Context,
     llrs: Annotated[
         Path,
-        typer.Argument(
-            help="A .npy array of ln P(0)/P(1), such as (frames, n, n), or the vectors' llrs.hex."
-        ),
+        typer.Argument(help="A .npy array of ln P(0)/P(1), such as (frames, n, n), or test vectors."),
     ],
     out: Annotated[Path, option("Gets the messages, such as (frames, k, k).", "--out", "-o", metavar="FILE")],
     code: Code = "255,231",
@@ -87,6 +85,8 @@ def decode(
     from feclink.cli import _stored_codes
     from feclink.cli._llr_scale import LlrScale
 
+    if (llrs / testbed.MANIFEST).is_file():
+        llrs /= "llrs.hex"
     interleaving, llr_codes = modem.interleaving_of(parse_interleaver(interleaver)), None
     if manifest := _stored_codes.manifest_for(llrs, manifest):
         _stored_codes.require_no_settings(context, manifest)
@@ -112,6 +112,7 @@ def decode(
         """With its LLRs, if the whole word is wanted. Such a decoder holds no frames back."""
         if llr_codes:
             for codes in pieces_of(chosen.code, source, word_shape, "LLR codes"):
+                llr_codes.require_valid(codes)
                 piece = llr_codes.as_bytes(codes)
                 yield fec.decode_bytes(chosen, piece), piece
             return

@@ -52,14 +52,18 @@ class LlrCodes:
 
     def as_bytes(self, codes: np.ndarray) -> np.ndarray:
         """The one-byte LLRs that the decoder gets."""
-        self._require_valid(codes)
         return np.concatenate([self.magnitudes, ~self.magnitudes])[codes]
 
-    def _require_valid(self, codes: np.ndarray) -> None:
+    def require_valid(self, codes: np.ndarray) -> None:
         if codes.dtype.kind not in "iu":
             raise InputError(f"LLR codes are whole numbers, not {codes.dtype}; true LLRs need no manifest")
         if codes.min() < 0 or codes.max() >= 2**self.bits:
             raise InputError(
                 f"the values run from {codes.min()} to {codes.max()}, and the manifest's LLR codes from 0 to "
                 f"{2**self.bits - 1}: a sign bit above the magnitude, and not two's complement"
+            )
+        if self.bits > 1 and (codes.min(), codes.max()) == (0, 1):
+            raise InputError(
+                "these values look like bits, and would all read as 0. In the manifest's LLR "
+                f"codes, a 1 is {self.sign_bit} or more"
             )

@@ -18,7 +18,7 @@ _FIXES = {
     DECODE: "raise the SNR",
     PLANTED: "raise the SNR, since planting needs frames that decode",
     FAIL: "lower the SNR, as with --pre-fec-ber",
-    MISCORRECT: "only short codes miscorrect often, so for others use --pick planted",
+    MISCORRECT: "use --pick planted, since only short codes miscorrect often",
 }
 
 
