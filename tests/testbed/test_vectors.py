@@ -109,7 +109,8 @@ def test_ibdd_wc_is_its_twins(tmp_path):
         ).all()
     margins = np.logaddexp(0, np.arange(-64, 192) / 8)
     gains = np.rint(64 * np.array(weights.gain)) / 64
-    assert (values(tmp_path, "confidence_table") == np.rint(np.outer(gains, margins)).clip(max=15)).all()
+    most = 8  # for a word with only 10 checks
+    assert (values(tmp_path, "confidence_table") == np.rint(np.outer(gains, margins)).clip(max=most)).all()
     assert (values(tmp_path, "odds") == round(80 * np.log(2)) + np.rint(8 * np.array(weights.bias))).all()
     assert (values(tmp_path, "slope") == np.rint(64 * np.array(weights.slope))).all()
 
