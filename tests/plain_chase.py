@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import plain_decoders
 import plain_zipper
 from feclink._kernels.llr8 import compress, expand
 from scipy.special import gammainc
@@ -82,14 +83,18 @@ def product(bch, llrs, test_bits, weights):
         extrinsic, bits = map(
             np.array, zip(*(word(bch, row, test_bits, *pair) for row in inputs), strict=True)
         )
-        if not bch.decode(bits).corrected.any() and not bch.decode(bits.T).corrected.any():
+        if plain_decoders.is_codeword(bch, bits):
             break
         inputs, channel = np.clip(channel + extrinsic, -KNOWN, KNOWN).T, channel.T
     return bits if halves % 2 else bits.T, halves
 
 
 def zipper(code, llrs, test_bits, weights, is_chain_start=True):
-    """The decisions, as rows of sent bits. `heard[0]` is what a bit's own word has heard from the other."""
+    """The decisions, as rows of sent bits, and each block's BDD calls.
+
+    `heard[0]` is what a bit's own word has heard from the other.
+    """
+    bchs = [plain_decoders.Counting(code.component) for _ in llrs]
     chain, copied = plain_zipper.Chain(code, len(llrs)), code.sources.shape[1]
     channel = np.append(values_of(code.word_rows(llrs)), KNOWN)
     heard, bits = np.zeros((2, len(channel)), int), (channel < 0).astype(np.uint8)
@@ -101,7 +106,7 @@ def zipper(code, llrs, test_bits, weights, is_chain_start=True):
             for members in chain.members[head - age]:
                 heard[:, chain.zero] = 0
                 inputs = np.clip(channel[members] + heard[is_copy, members], -KNOWN, KNOWN)
-                heard[1 - is_copy, members], decided = word(code.component, inputs, test_bits, *pair)
+                heard[1 - is_copy, members], decided = word(bchs[head - age], inputs, test_bits, *pair)
                 if age == weights.iterations - 1:
                     bits[members] = decided
-    return bits[:-1].reshape(chain.shape)
+    return bits[:-1].reshape(chain.shape), [bch.calls for bch in bchs]

@@ -16,7 +16,25 @@ def on_grid(weight):
     return GRID[np.abs(GRID - weight).argmin()]
 
 
+class Counting:
+    """Stands for a twin's BchCode, and counts its BDD calls: the words that it gets which are no codewords."""
+
+    def __init__(self, bch):
+        self.uncounted, self.n, self.k, self.t, self.calls = bch, bch.n, bch.k, bch.t, 0
+
+    def decode(self, words):
+        """In three dimensions, they are each word's trials, of which equal ones take one call."""
+        decoded = self.uncounted.decode(words)
+        if words.ndim == 3:
+            for trials, corrected in zip(words, decoded.corrected, strict=True):
+                self.calls += len({trial.tobytes() for trial in trials[corrected != 0]})
+        else:
+            self.calls += np.count_nonzero(decoded.corrected)
+        return decoded
+
+
 def is_codeword(bch, bits):
+    bch = getattr(bch, "uncounted", bch)
     return not (bch.decode(bits).corrected.any() or bch.decode(bits.T).corrected.any())
 
 
@@ -59,6 +77,7 @@ def extrinsic(bch, llrs, halves, table):
 
 def ideal(bch, llrs, halves, sent):
     def half_iteration(half, bits, llrs):
+        bch.decode(bits)  # the genie only overrules it
         words = sent.T if half % 2 else sent
         return np.where((bits != words).sum(axis=1, keepdims=True) <= bch.t, words, bits)
 

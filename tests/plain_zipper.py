@@ -39,8 +39,8 @@ def on_grid(weight):
     return GRID[threshold_codes(np.array(weight))]
 
 
-def decode(code, llrs, window, iterations, table=None, sent=None, is_chain_start=True):
-    """With `sent` words, a genie prevents miscorrections."""
+def decode(code, llrs, window, iterations, table=None, sent=None, is_chain_start=True, calls=None):
+    """With `sent` words, a genie prevents miscorrections. `calls` gains each block's BDD calls."""
     chain = Chain(code, len(llrs))
     values = np.append(code.word_rows(llrs).ravel(), np.inf)
     channel, sizes = (values < 0).astype(np.uint8), np.abs(values)
@@ -55,6 +55,8 @@ def decode(code, llrs, window, iterations, table=None, sent=None, is_chain_start
                 weights = (on_grid(table.disagree[entry]), on_grid(table.fail[entry])) if is_soft else None
                 for group in groups:
                     members = chain.members[block, group]
+                    if calls is not None:
+                        calls[block] += np.count_nonzero(code.component.decode(bits[members]).corrected)
                     bits[members] = _decoded(code.component, members, bits, channel, sizes, weights, truth)
         if head >= window - 1:
             given.append(bits[:-1].reshape(chain.shape)[head - window + 1].copy())

@@ -13,7 +13,7 @@ class PlainAnchors:
         self.code, self.chain = code, Chain(code, len(llrs))
         self.bits = np.append(code.word_rows(llrs).ravel() < 0, False).astype(np.uint8)
         self.status, self.conflicts, self.flips = defaultdict(lambda: "eligible"), defaultdict(set), {}
-        self.backtracks = 0
+        self.backtracks, self.calls = 0, [0] * len(llrs)
 
     def crossing(self, word, bit):
         """The other word that holds this bit, or None if the chain has none."""
@@ -45,6 +45,7 @@ class PlainAnchors:
     def decode_word(self, word):
         members = self.chain.members[word]
         decoded, corrected = self.code.component.decode(self.bits[members])
+        self.calls[word[0]] += int(corrected != 0)
         wrong = members[decoded != self.bits[members]].tolist()
         if corrected < 0 or self.chain.zero in wrong:
             self.status[word] = "failed"

@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import plain_chase
+import plain_decoders
 import plain_zipper
 import pytest
 from feclink import InputError, Link, analysis, fec, meters
@@ -38,9 +39,11 @@ def test_the_product_kernel_agrees_bit_for_bit_with_its_plain_twin(n, k, test_bi
     decoder = fec.Decoder(code, "chase", table=weights, plain_iterations=0, test_bits=test_bits)
     for raw_ber in raw_bers:
         messages, llrs = received(code, 1, raw_ber)
-        bits, halves = plain_chase.product(code.component, llrs[0], test_bits, weights)
+        bch = plain_decoders.Counting(code.component)
+        bits, halves = plain_chase.product(bch, llrs[0], test_bits, weights)
         decoding = decoder.decode(llrs[0])
         assert (decoding.bits == bits[:k, :k]).all() and decoding.iterations == (halves + 1) // 2
+        assert decoding.counts["bdd_calls"] == bch.calls
         assert decoding.converged == (code.encode(bits[:k, :k]) == bits).all()
         outcomes.add((decoding.bits == messages).all())
     assert outcomes == {True, False}
@@ -54,17 +57,19 @@ def test_the_product_kernel_agrees_bit_for_bit_with_its_plain_twin(n, k, test_bi
 def test_the_zipper_kernel_agrees_bit_for_bit_with_its_plain_twin(name, blocks, raw_ber, is_chain_start):
     code, weights = fec.code_of(name), uneven_weights(2 if name == "ofec" else 3, 1)
     messages, llrs = received(code, blocks, raw_ber)
-    rows = plain_chase.zipper(code, llrs, 4, weights, is_chain_start)
+    rows, calls = plain_chase.zipper(code, llrs, 4, weights, is_chain_start)
     decoder = fec.Decoder(code, "chase", table=weights, plain_iterations=0, test_bits=4)
     decoder.algorithm.begin(is_chain_start)
     pieces = [*(decoder._decode_batch(block[None]) for block in llrs), decoder._flush()]
     bits = np.concatenate([decoder._unpacked(piece).bits for piece in pieces])
     assert (bits == code.message_of_rows(rows)).all()
+    assert np.concatenate([piece.counts["bdd_calls"] for piece in pieces]).tolist() == calls
     assert (bits != messages).any() and (bits != code.message_part(llrs < 0)).any()
     assert not any(len(piece.bits) for piece in pieces[: min(decoder.delay, blocks)])
     if is_chain_start and name != "ofec":
-        finished = fec.Decoder(code, "chase", table=weights, test_bits=4).decode(llrs).bits
-        assert (finished == plain_zipper.decode(code, 1.0 - 2 * rows, 4, 2)).all()
+        finished = fec.Decoder(code, "chase", table=weights, test_bits=4).decode(llrs)
+        assert (finished.bits == plain_zipper.decode(code, 1.0 - 2 * rows, 4, 2, calls=calls)).all()
+        assert finished.counts["bdd_calls"].tolist() == calls
 
 
 @slow

@@ -72,7 +72,7 @@ def test_the_words_of_lr1_have_the_roots_of_its_generator():
 
 
 def plain_chase(code, t, llrs, test_bits, flips):
-    """The lowest cost among the candidates, and their messages that have it."""
+    """The messages of the candidates with the lowest cost, and the BDD calls."""
     k, pairs = code.message_shape[0], 60 * (code.name == "dj-inner")
     groups = [[2 * i, 2 * i + 1] for i in range(pairs)] + [[i] for i in range(2 * pairs, len(llrs))]
     bits = [min(group[::-1], key=lambda bit: abs(llrs[bit])) for group in groups]
@@ -94,7 +94,8 @@ def plain_chase(code, t, llrs, test_bits, flips):
     ] or [[]]
     costs = [abs(llrs[flipped]).sum() for flipped in candidates]
     best = [flipped for flipped, cost in zip(candidates, costs, strict=True) if cost == min(costs)]
-    return [(signs ^ np.isin(np.arange(len(llrs)), flipped))[:k].tolist() for flipped in best]
+    calls = sum(syndrome(pattern) != own for pattern in subsets(weakest, flips)) if own else 0
+    return [(signs ^ np.isin(np.arange(len(llrs)), flipped))[:k].tolist() for flipped in best], calls
 
 
 @pytest.mark.parametrize("test_bits, flips", [(0, 0), (6, 3), (4, 4)])
@@ -105,11 +106,12 @@ def test_chase_agrees_with_its_plain_twin(inner, t, test_bits, flips):
 
     code = fec.code_of(inner)
     _, llrs = noisy(code, 15, 0.48 if code.word_shape[0] > 100 else 0.7)
-    packed = ShortChase(code, test_bits=test_bits, flips=flips).decode(compress(llrs)).bits
-    decoded = np.unpackbits(packed, axis=1, count=code.message_shape[0], bitorder="little")
+    decoding = ShortChase(code, test_bits=test_bits, flips=flips).decode(compress(llrs))
+    decoded = np.unpackbits(decoding.bits, axis=1, count=code.message_shape[0], bitorder="little")
     assert (decoded != (llrs < 0)[:, : decoded.shape[1]]).any()
-    for message, word in zip(decoded, llrs, strict=True):
-        assert message.tolist() in plain_chase(code, t, word, test_bits, flips)
+    for message, word, calls in zip(decoded, llrs, decoding.counts["bdd_calls"], strict=True):
+        best, plain_calls = plain_chase(code, t, word, test_bits, flips)
+        assert message.tolist() in best and calls == plain_calls
 
 
 @needs_shared

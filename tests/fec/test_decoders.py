@@ -39,13 +39,17 @@ def test_tuned_decoder_agrees_bit_for_bit_with_its_plain_twin(name, n, k, raw_be
     decoder = Decoder(code, name)
     for raw_ber in raw_bers:
         words, llrs = frames_at(code, raw_ber, 3 if n < 100 else 1)
-        for word, frame, *tuned in zip(words, llrs, *decoder.decode(llrs, words), strict=True):
+        decoding = decoder.decode(llrs, words)
+        for word, frame, calls, *tuned in zip(
+            words, llrs, decoding.counts["bdd_calls"], *decoding, strict=True
+        ):
             twin, extra = {
                 "anchor": (plain.anchor, ()),
                 "ideal-ibdd": (plain.ideal, (word,)),
                 "ibdd-cr-extrinsic": (plain.extrinsic, (decoder.table,)),
             }.get(name, (plain.ibdd, (decoder.table,)))
-            bits, halves = twin(code.component, frame, 24, *extra)
+            bits, halves = twin(bch := plain.Counting(code.component), frame, 24, *extra)
+            assert calls == bch.calls
             assert (tuned[0] == bits[:k, :k]).all()
             assert tuned[1:] == [plain.is_codeword(code.component, bits), (halves + 1) // 2]
             outcomes.add(bool(tuned[1]))

@@ -22,16 +22,17 @@ def test_equal_sides_are_the_square_code():
 
 
 def plain(code, llrs, halves, table):
-    bits = (llrs < 0).astype(np.uint8)
+    bits, calls = (llrs < 0).astype(np.uint8), 0
     for half in range(halves):
         if not (code.rows.decode(bits).corrected.any() or code.columns.decode(bits.T).corrected.any()):
-            return bits, half
+            return bits, half, calls
         turned = np.transpose if half % 2 else np.asarray
         words, corrected = (code.columns if half % 2 else code.rows).decode(turned(bits))
+        calls += np.count_nonzero(corrected)
         if table and half < len(table.fail):
             words = plain_decoders.combine(table, half, words, corrected[:, None] < 0, turned(llrs))
         bits = turned(words)
-    return bits, halves
+    return bits, halves, calls
 
 
 @pytest.mark.parametrize("name", ["ibdd", "ibdd-sr", "ibdd-cr", "ibdd-cr-dithered"])
@@ -49,9 +50,10 @@ def test_the_kernel_agrees_with_its_plain_twin(spec, sigma, name):
     decoding = decoder.decode(llrs)
     assert 0 < decoding.converged.sum() < 12
     for frame, own in enumerate(llrs):
-        bits, halves = plain(code, own, 24, decoder.table)
+        bits, halves, calls = plain(code, own, 24, decoder.table)
         assert np.array_equal(decoding.bits[frame], bits[: code.columns.k, : code.rows.k])
         assert decoding.iterations[frame] == (halves + 1) // 2
+        assert decoding.counts["bdd_calls"][frame] == calls
 
 
 def test_with_equal_sides_it_has_the_square_codes_table_and_counts():

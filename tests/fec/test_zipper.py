@@ -99,8 +99,10 @@ def test_the_kernel_agrees_bit_for_bit_with_its_plain_twin(name, blocks, raw_ber
     code = code_named(name)
     messages, words, llrs = chain_of(code, blocks, raw_ber)
     tuned = fec.Decoder(code, decoder, window=window, soft_iterations=3, plain_iterations=1)
-    plain = plain_zipper.decode(code, llrs, window, 4, tuned.table, words if tuned.needs_sent else None)
-    assert (tuned.decode(llrs, words).bits == plain).all()
+    sent, calls = words if tuned.needs_sent else None, [0] * blocks
+    plain = plain_zipper.decode(code, llrs, window, 4, tuned.table, sent, calls=calls)
+    decoding = tuned.decode(llrs, words)
+    assert (decoding.bits == plain).all() and decoding.counts["bdd_calls"].tolist() == calls
     assert (plain != messages).any() and (plain != code.message_part(llrs < 0)).any()
 
 
@@ -109,9 +111,11 @@ def test_in_mid_chain_the_decoder_leaves_out_the_words_that_it_cannot_know():
     messages, _, llrs = chain_of(code, 30, 0.02)
     decoder = fec.Decoder(code, "ibdd")
     decoder.algorithm.begin(is_chain_start=False)
-    bits = np.concatenate([decoder._decode_batch(llrs[5:]).bits, decoder._flush().bits])
+    parts, calls = [decoder._decode_batch(llrs[5:]), decoder._flush()], [0] * 25
+    bits = np.concatenate([part.bits for part in parts])
     bits = np.unpackbits(bits, axis=-1, count=code.message_shape[1], bitorder="little")
-    assert (bits == plain_zipper.decode(code, llrs[5:], 7, 12, is_chain_start=False)).all()
+    assert (bits == plain_zipper.decode(code, llrs[5:], 7, 12, is_chain_start=False, calls=calls)).all()
+    assert np.concatenate([part.counts["bdd_calls"] for part in parts]).tolist() == calls
     assert (bits[3:-2] == messages[8:-2]).all()
 
 

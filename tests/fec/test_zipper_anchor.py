@@ -21,7 +21,8 @@ def test_the_kernel_agrees_bit_for_bit_with_its_plain_twin(name, blocks, raw_ber
     tuned, twin = fec.Decoder(code, "anchor", window=window, soft_iterations=4), PlainAnchors(code, llrs)
     plain = twin.decode(window, 4)
     for _ in range(2):  # a second chain finds nothing left of the first
-        assert (tuned.decode(llrs).bits == plain).all()
+        decoding = tuned.decode(llrs)
+        assert (decoding.bits == plain).all() and decoding.counts["bdd_calls"].tolist() == twin.calls
     assert (plain != messages).any() and twin.backtracks
 
 

@@ -36,6 +36,10 @@ class WindowAnchorDecoding(SlidingWindow):
     name, label = AnchorDecoding.name, AnchorDecoding.label
     is_hard = True
 
+    def stated_costs(self, llr_bits: int) -> Costs:
+        words = (self.window - 1) * len(self.code.sources)
+        return _with_anchors(super().stated_costs(llr_bits), self.code.component, words)
+
     def begin(self, is_chain_start: bool) -> None:
         super().begin(is_chain_start)
         self._anchors: Any = None

@@ -19,6 +19,7 @@ def _decode_block(
     for group in range(len(groups) - 1, 0, -1):
         for word in range(groups[group - 1], groups[group]):
             if status[word] == ELIGIBLE:
+                pointer(window.calls)[side] += state.syndromes[side, word] != 0
                 flips += decode_word(code, state, anchors, side, word)
                 tried += 1
     return tried, flips
@@ -33,7 +34,7 @@ def slide_with_anchors(
     most_iterations: int,
     llrs: np.ndarray,
     messages: np.ndarray,
-    converged: np.ndarray,
+    outcomes: np.ndarray,
     iterations: np.ndarray,
 ) -> None:
     """Slide once for each entry of `iterations`, which gets the iterations that changed something."""
@@ -53,4 +54,4 @@ def slide_with_anchors(
         if oldest == window.cursor[HEAD] - window.size + 2:
             for word in range(window.wiring.words):
                 forget(code, state, anchors, side_of(state, oldest), word)
-        given += release(code, state, window, messages, converged, given)
+        given += release(code, state, window, messages, outcomes, given)

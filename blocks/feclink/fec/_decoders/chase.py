@@ -11,6 +11,14 @@ from feclink.fec._codes.zipper import ZipperCode
 from feclink.fec._decoders.algorithm import Algorithm
 from feclink.fec._decoders.chase_kernel import chase_blocks, chase_frames, new_chain, new_frame
 from feclink.fec._decoders.chase_word import NAT, UNIT_ALPHA, new_chaser
+from feclink.fec._decoders.costs import (
+    SOFT_BITS,
+    Costs,
+    HeldCounts,
+    bits_in_window,
+    coded_bits,
+    costs_of_frame,
+)
 from feclink.fec._decoders.decoding import Decoding, joined
 from feclink.fec._decoders.ibdd import Ibdd
 from feclink.fec._decoders.iterative import is_square
@@ -68,13 +76,22 @@ class ProductChase(_Chase):
     def _fits(cls, code: ProductCode) -> bool:
         return is_square(code)
 
+    def stated_costs(self, llr_bits: int) -> Costs:
+        """Each bit keeps its LLR, and the one message that its last word sent."""
+        bits = coded_bits(self.code)
+        sent = 2 * bits * (self.soft_iterations * SOFT_BITS + self.plain_iterations)
+        kept = llr_bits + SOFT_BITS if self.soft_iterations else 1
+        return costs_of_frame(self.code, sent=sent, stored=kept * bits)
+
     def decode(self, llrs: np.ndarray, *sent: np.ndarray) -> Decoding:
         locator = self.code.component._locator
         decisions, halves = with_slack(llrs.shape, np.int8), np.empty(len(llrs), np.int64)
         room = new_chaser(locator, self.test_bits), new_frame(self.code.n)  # its own, for each thread's sake
-        chase_frames(locator, *room, self._schedule, llrs, decisions, halves)
+        calls = np.empty(len(llrs), np.int64)
+        chase_frames(locator, *room, self._schedule, llrs, decisions, halves, calls)
         hard = Ibdd(self.code, soft_iterations=0, plain_iterations=self.plain_iterations).decode(decisions)
-        return hard._replace(iterations=hard.iterations + (halves + 1) // 2, counts={})
+        counts = {"bdd_calls": calls + hard.counts["bdd_calls"]}
+        return hard._replace(iterations=hard.iterations + (halves + 1) // 2, counts=counts)
 
 
 class WindowChase(_Chase):
@@ -114,11 +131,19 @@ class WindowChase(_Chase):
         )
         self.begin(is_chain_start=True)
 
+    def stated_costs(self, llr_bits: int) -> Costs:
+        """A word may have several passes before the other has one, so each bit keeps a message from both."""
+        code, bits, hard = self.code, coded_bits(self.code), self._hard
+        sent = 2 * bits * (self.soft_iterations * SOFT_BITS + hard.iterations * (hard.window - 1))
+        in_soft_places = (self._soft_delay + 1) * bits * (llr_bits + 2 * SOFT_BITS)
+        return costs_of_frame(code, sent=sent, stored=in_soft_places + bits_in_window(code, hard.window))
+
     def begin(self, is_chain_start: bool) -> None:
         """As in SlidingWindow."""
         self._hard.begin(is_chain_start)
         self._is_chain_start = is_chain_start
         self._state: Any = None
+        self._soft_calls = HeldCounts()
 
     def _run(self, rows: np.ndarray, steps: int) -> Decoding:
         code, locator = self.code, self.code.component._locator
@@ -126,11 +151,14 @@ class WindowChase(_Chase):
             chain = new_chain(code._wiring, self.soft_iterations, self._is_chain_start)
             self._state = new_chaser(locator, self.test_bits), *chain
         decisions = with_slack((steps, *code._word_rows), np.int8)
-        given = chase_blocks(locator, *self._state, self._schedule, for_kernel(rows), steps, decisions)
+        calls = np.empty(steps, np.int64)
+        given = chase_blocks(locator, *self._state, self._schedule, for_kernel(rows), steps, decisions, calls)
+        self._soft_calls.put({"bdd_calls": calls[:given]})
         return self._hard._run(decisions[:given], given)
 
     def _counting_soft(self, hard: Decoding) -> Decoding:
-        return hard._replace(iterations=hard.iterations + self.soft_iterations)
+        calls = hard.counts["bdd_calls"] + self._soft_calls.take(len(hard.bits))["bdd_calls"]
+        return hard._replace(iterations=hard.iterations + self.soft_iterations, counts={"bdd_calls": calls})
 
     def decode(self, llrs: np.ndarray, *sent: np.ndarray) -> Decoding:
         return self._counting_soft(self._run(self.code.word_rows(llrs), len(llrs)))
@@ -138,5 +166,6 @@ class WindowChase(_Chase):
     def flush(self) -> Decoding:
         steps = 0 if self._state is None else self._soft_delay
         rest = joined([self._run(np.empty((0, *self.code._word_rows), np.int8), steps), self._hard.flush()])
+        rest = self._counting_soft(rest)
         self.begin(is_chain_start=True)
-        return self._counting_soft(rest)
+        return rest

@@ -13,7 +13,7 @@ from feclink._kernels.layouts import aligned, low_bits
 from feclink._kernels.simd import load, negative_mask, pointer, store
 from feclink.fec._codes.locator import Locator
 from feclink.fec._codes.zipper_map import Wiring
-from feclink.fec._decoders.chase_word import KNOWN, LANES, Chaser, chase_word, padded
+from feclink.fec._decoders.chase_word import KNOWN, LANES, Chaser, calls_of_word, chase_word, padded
 
 HEAD, LOADED = range(2)  # in `cursor`
 
@@ -24,6 +24,7 @@ class Cells(NamedTuple):
     channel: np.ndarray
     inputs: np.ndarray
     decided: np.ndarray
+    calls: np.ndarray  # only (sides,): the BDD calls of its words so far
 
 
 class Chain(NamedTuple):
@@ -33,7 +34,8 @@ class Chain(NamedTuple):
 
 
 def _cells(*shape: int) -> Cells:
-    return Cells(aligned(shape, np.int16, KNOWN), aligned(shape, np.int16, KNOWN), aligned(shape, np.int8))
+    channel, inputs = aligned(shape, np.int16, KNOWN), aligned(shape, np.int16, KNOWN)
+    return Cells(channel, inputs, aligned(shape, np.int8), np.zeros(shape[0], np.int64))
 
 
 def new_frame(n: int) -> Cells:
@@ -66,6 +68,7 @@ def _chase_side(code: Locator, chaser: Chaser, cells: Cells, side: int, weights:
     twins, is_clean = pointer(cells.inputs[1 - side]), True
     for word in range(n):
         is_clean &= chase_word(code, chaser, inputs, channel, word * stride, weights[0], weights[1])
+        cells.calls[side] += calls_of_word(chaser)
         for position in range(n):
             twins[position * stride + word] = pointer(chaser.passed)[position]
         for at in range(0, n, LANES):
@@ -96,17 +99,19 @@ def chase_frames(
     llrs: np.ndarray,
     decisions: np.ndarray,
     halves: np.ndarray,
+    calls: np.ndarray,
 ) -> None:
-    """`halves` gets the half-iterations that each frame took."""
+    """`halves` gets the half-iterations that each frame took, and `calls` its BDD calls."""
     n, stride = code.n, cells.decided.shape[2]
     for frame in range(len(llrs)):
         _load_frame(chaser, cells, llrs[frame])
-        side = halves[frame] = 0
+        side = halves[frame] = cells.calls[0] = cells.calls[1] = 0
         for half in range(len(schedule)):
             side, halves[frame] = half & 1, half + 1
             is_clean = _chase_side(code, chaser, cells, side, schedule[half])
             if is_clean and _crossing_words_are_clean(code, cells.decided[side]):
                 break
+        calls[frame] = cells.calls[0] + cells.calls[1]
         down, across = (1, stride) if side else (stride, 1)
         decided, output = pointer(cells.decided[side]), pointer(decisions[frame])
         for row in range(n):
@@ -149,6 +154,7 @@ def _chase_block(
     for word in range(wiring.words):
         start = _start_of(cells, block) + word * stride
         chase_word(code, chaser, inputs, channel, start, weights[0], weights[1])
+        cells.calls[block & (len(cells.calls) - 1)] += calls_of_word(chaser)
         for position in range(code.n):
             if channel[start + position] != KNOWN:  # a constant zero has no twin
                 twin = (start + position + links[word * stride + position]) & wrap
@@ -168,10 +174,12 @@ def chase_blocks(
     llrs: np.ndarray,
     steps: int,
     decisions: np.ndarray,
+    calls: np.ndarray,
 ) -> int:
     """Slide `steps` times, taking `llrs` while they last. Gives the number of blocks put in `decisions`.
 
     Pass j works on the block j places from the newest. A block leaves once all its bits have had their last.
+    `calls` then gets the BDD calls of its words.
     """
     wiring, cursor, given = chain.wiring, chain.cursor, 0
     for step in range(steps):
@@ -185,7 +193,9 @@ def chase_blocks(
                 _chase_block(code, chaser, cells, chain, block, schedule[age], age == len(schedule) - 1)
         leaving = cursor[HEAD] - len(schedule) + 1 - wiring.memory
         if leaving >= 0:
-            decided = cells.decided[leaving & (len(cells.decided) - 1)]
+            side = leaving & (len(cells.decided) - 1)
+            decided = cells.decided[side]
+            calls[given], cells.calls[side] = cells.calls[side], 0
             for word in range(wiring.words):
                 for bit in range(wiring.sent):
                     pointer(decisions[given, word])[bit] = pointer(decided[word])[wiring.copied + bit]

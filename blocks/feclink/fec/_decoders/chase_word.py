@@ -248,6 +248,15 @@ def _weigh_list(code: Locator, chaser: Chaser, count: int, reference: int) -> fl
     return total
 
 
+@inline
+def calls_of_word(chaser: Chaser) -> int:
+    """The BDD calls of the latest word: one for each test pattern whose syndrome is not zero."""
+    calls = 0
+    for pattern in range(1 << chaser.test_bits):
+        calls += pointer(chaser.pattern_syndromes)[pattern] != 0
+    return calls
+
+
 @subroutine
 def chase_word(
     code: Locator, chaser: Chaser, inputs: np.ndarray, channel: np.ndarray, start: int, alpha: int, gamma: int

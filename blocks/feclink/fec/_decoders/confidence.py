@@ -14,6 +14,7 @@ from feclink.fec._decoders.algorithm import Algorithm
 from feclink.fec._decoders.confidence_kernel import decode_frames
 from feclink.fec._decoders.confidence_schedule import schedule_of
 from feclink.fec._decoders.confidence_state import STEPS_PER_CONFIDENCE, new_batch, new_words
+from feclink.fec._decoders.costs import Costs, coded_bits, costs_of_frame
 from feclink.fec._decoders.decoding import Decoding
 from feclink.fec._decoders.ibdd import Ibdd
 from feclink.fec._decoders.iterative import is_square
@@ -22,6 +23,7 @@ from feclink.fec._tables.confidence_weights import ConfidenceWeights, product_ru
 from feclink.fec._traces.confidence import ConfidenceTracer
 
 _MOST_TRIES = 32
+_CONFIDENCE_BITS = 4
 _thread = threading.local()
 
 
@@ -43,6 +45,12 @@ class WordConfidence(Algorithm):
     def _set_tries(self, tries: int) -> None:
         require_range("the number of tries", tries, 1, _MOST_TRIES, whole=True)
         self.tries = int(tries)
+
+    def _sent_and_kept(self, words: int, llr_bits: int) -> tuple[int, int]:
+        """By a frame's words in one turn each. A word also keeps whether its bits are a codeword."""
+        bits = coded_bits(self.code)
+        sent = 2 * bits + words * _CONFIDENCE_BITS
+        return sent, sent + words + bits * llr_bits
 
     def _check_origin(self, weights: object) -> None:
         code = self.code
@@ -108,6 +116,11 @@ class ProductWc(WordConfidence):
         steps, tables = (rows[:halves] for rows in self._schedule)
         decode_frames(locators, *_workspace(*locators), steps, tables, llrs, decisions, outcomes)
         return decisions, outcomes
+
+    def stated_costs(self, llr_bits: int) -> Costs:
+        in_an_iteration, kept = self._sent_and_kept(sum(self.code.word_shape), llr_bits)
+        sent = self.soft_iterations * in_an_iteration + self.plain_iterations * 2 * coded_bits(self.code)
+        return costs_of_frame(self.code, sent=sent, stored=kept)
 
     def decode(self, llrs: np.ndarray, *sent: np.ndarray) -> Decoding:
         decisions, outcomes = self._run_soft(llrs, 2 * self.soft_iterations)

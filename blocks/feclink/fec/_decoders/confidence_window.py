@@ -12,6 +12,7 @@ from feclink.fec._decoders.confidence import WordConfidence
 from feclink.fec._decoders.confidence_schedule import Schedule, schedule_of
 from feclink.fec._decoders.confidence_state import new_batch
 from feclink.fec._decoders.confidence_window_kernel import Crossings, crossings_of, decode_blocks, new_ring
+from feclink.fec._decoders.costs import Costs, costs_of_frame
 from feclink.fec._decoders.decoding import Decoding
 from feclink.fec._tables.confidence_weights import ConfidenceWeights, window_rule
 from feclink.fec._tables.window_tables import WINDOW_ITERATIONS
@@ -63,6 +64,11 @@ class WindowWc(WordConfidence):
         turns = self.weights._turns.tolist()
         flat = schedule_of(self.weights, [self.code.component] * len(turns), turns, self.tries)
         return Schedule(*(rows.reshape(*shape, rows.shape[1]) for rows in flat))
+
+    def stated_costs(self, llr_bits: int) -> Costs:
+        in_a_turn, kept = self._sent_and_kept(len(self.code.sources), llr_bits)
+        turns = self.soft_iterations * self._places
+        return costs_of_frame(self.code, sent=turns * in_a_turn, stored=self.window * kept)
 
     def begin(self, is_chain_start: bool) -> None:
         """As in SlidingWindow."""

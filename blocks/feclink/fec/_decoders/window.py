@@ -11,6 +11,7 @@ from feclink._kernels.layouts import for_kernel, pack, unpack, with_slack
 from feclink._kernels.llr8 import threshold_codes
 from feclink.fec._codes.zipper import ZipperCode
 from feclink.fec._decoders.algorithm import Algorithm
+from feclink.fec._decoders.costs import Costs, bits_in_window, coded_bits, costs_of_frame
 from feclink.fec._decoders.decoding import Decoding
 from feclink.fec._decoders.ibdd import check_origin
 from feclink.fec._decoders.ibdd_kernel import PLAIN
@@ -44,6 +45,13 @@ class SlidingWindow(Algorithm):
         self._set_iterations(soft_iterations, plain_iterations)
         self.begin(is_chain_start=True)
 
+    def stated_costs(self, llr_bits: int) -> Costs:
+        """A block's words take their turns at every place but the last, and each bit is in two words."""
+        code, turns = self.code, self.iterations * (self.window - 1)
+        kept = 1 + llr_bits if self.soft_iterations and not self.is_hard else 1
+        stored = kept * bits_in_window(code, self.window)
+        return costs_of_frame(code, sent=turns * 2 * coded_bits(code), stored=stored)
+
     def begin(self, is_chain_start: bool) -> None:
         """The next block is a chain's first, or follows a gap. Call `flush` first, for the blocks before."""
         self._is_chain_start, self._is_new = is_chain_start, True
@@ -67,9 +75,12 @@ class SlidingWindow(Algorithm):
         leaving = max(0, head + steps - self.window + 2) - max(0, head - self.window + 2)
         words, bits = code._message_rows
         messages = with_slack((leaving, words, -(-bits // 8)), np.uint8)
-        converged, iterations = np.empty(leaving, bool), np.empty(steps, np.int64)
-        self._slide(for_kernel(rows), messages, converged, iterations)
-        return Decoding(code._packed_message(messages), converged, iterations[steps - leaving :])
+        outcomes, iterations = np.empty((leaving, 2), np.int64), np.empty(steps, np.int64)
+        self._slide(for_kernel(rows), messages, outcomes, iterations)
+        converged, counts = outcomes[:, 0] != 0, {"bdd_calls": outcomes[:, 1].copy()}
+        return Decoding(
+            code._packed_message(messages), converged, iterations[steps - leaving :], counts=counts
+        )
 
     def decode(self, llrs: np.ndarray, *sent: np.ndarray) -> Decoding:
         return self._run(self.code.word_rows(llrs), len(llrs))

@@ -9,7 +9,7 @@ from feclink._kernels.jit import inline, kernel, subroutine
 from feclink._kernels.simd import count_ones, load, negative_mask, pointer, trailing_zeros
 from feclink.fec._codes.locator import Locator
 from feclink.fec._decoders.frame_state import FrameState, flip
-from feclink.fec._decoders.ibdd_kernel import PLAIN, decode_words, waiting_among
+from feclink.fec._decoders.ibdd_kernel import PLAIN, calls_among, decode_words, waiting_among
 from feclink.fec._decoders.window_state import HEAD, Window, advance, release, side_of
 
 
@@ -39,6 +39,14 @@ def _clear_words(code: Locator, state: FrameState, side: int, words: tuple[int, 
     return flips
 
 
+@subroutine
+def _count_skipped(state: FrameState, window: Window, oldest: int, newest: int, turns: int) -> None:
+    """Turns that can change nothing are skipped, but the algorithm takes them."""
+    for block in range(oldest, newest + 1):
+        side = side_of(state, block)
+        pointer(window.calls)[side] += turns * calls_among(state, side, (0, window.wiring.words))
+
+
 @kernel
 def decode_blocks(
     code: Locator,
@@ -48,7 +56,7 @@ def decode_blocks(
     genie: tuple[int, ...],
     llrs: np.ndarray,
     messages: np.ndarray,
-    converged: np.ndarray,
+    outcomes: np.ndarray,
     iterations: np.ndarray,
 ) -> None:
     """Slide once for each entry of `iterations`, which gets the iterations that changed something.
@@ -69,15 +77,18 @@ def decode_blocks(
                 changes = 0
                 for group in range(len(window.wiring.groups) - 1, 0, -1):
                     words = groups[group - 1] + 0, groups[group] + 0
+                    pointer(window.calls)[side] += calls_among(state, side, words)
                     if len(genie):
                         changes += _clear_words(code, state, side, words)
                     else:
                         changes += decode_words(code, state, side, words, weights[0], weights[1])
                 reached = block - window.wiring.memory if changes else reached
                 block -= 1
+            _count_skipped(state, window, oldest, block, 1)
             if reached <= newest:
                 iterations[step] = iteration + 1
             elif iteration > last_soft:  # other weights might still find something to do
+                _count_skipped(state, window, oldest, newest, len(schedule) - iteration - 1)
                 break
             unsettled = reached if iteration > last_soft else oldest
-        given += release(code, state, window, messages, converged, given)
+        given += release(code, state, window, messages, outcomes, given)

@@ -29,6 +29,7 @@ class Window(NamedTuple):
     turned: np.ndarray  # a block's magnitudes, transposed
     sums: np.ndarray  # its columns' syndromes
     cursor: np.ndarray  # the head, the blocks loaded, and the first block whose copied bits are known
+    calls: np.ndarray  # (side,): the BDD calls of a block's words so far
 
 
 def new_window(code: Locator, wiring: Wiring, size: int, signs_only: bool) -> tuple[FrameState, Window]:
@@ -43,6 +44,7 @@ def new_window(code: Locator, wiring: Wiring, size: int, signs_only: bool) -> tu
         aligned(wiring.links.shape[1:] if len(wiring.columns) else (0, 0), np.int8),
         aligned((64 * limbs + 1,), code.syndrome_of_bit.dtype.type),
         np.zeros(3, np.int64),
+        np.zeros(ring, np.int64),
     )
     return new_state(code, ring, wiring), window
 
@@ -52,6 +54,7 @@ def clear(state: FrameState, window: Window, is_chain_start: bool) -> None:
     state.cells[: window.wiring.memory].fill(NEVER)  # the others are written before they are read
     state.syndromes.fill(0)
     state.undecodable.fill(0)
+    window.calls.fill(0)
     window.cursor[:] = -1, 0, 0 if is_chain_start else window.wiring.memory
 
 
@@ -141,14 +144,17 @@ def _is_clean(state: FrameState, window: Window, block: int) -> bool:
 
 @subroutine
 def release(
-    code: Locator, state: FrameState, window: Window, messages: np.ndarray, converged: np.ndarray, at: int
+    code: Locator, state: FrameState, window: Window, messages: np.ndarray, outcomes: np.ndarray, at: int
 ) -> int:
-    """Write the block that leaves, if one does, to messages[at]; give the number of blocks written."""
+    """Write the block that leaves, if one does, to messages[at]; give the number of blocks written.
+
+    outcomes[at] gets whether its words are codewords, and their BDD calls.
+    """
     wiring, block = window.wiring, window.cursor[HEAD] - window.size + 1
     if block < 0:
         return 0
-    store_rows(
-        state, side_of(state, block), wiring.copied, window.width, code.k - wiring.copied, messages[at]
-    )
-    converged[at] = block >= window.cursor[FIRST_WHOLE] and _is_clean(state, window, block)
+    side = side_of(state, block)
+    store_rows(state, side, wiring.copied, window.width, code.k - wiring.copied, messages[at])
+    outcomes[at, 0] = block >= window.cursor[FIRST_WHOLE] and _is_clean(state, window, block)
+    outcomes[at, 1], window.calls[side] = window.calls[side], 0
     return 1
