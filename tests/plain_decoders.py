@@ -17,7 +17,7 @@ def on_grid(weight):
 
 
 class Counting:
-    """Stands for a twin's BchCode, and counts its BDD calls: the words that it gets which are no codewords."""
+    """Stands for a twin's BchCode, and counts its BDD calls: the words that are no codewords."""
 
     def __init__(self, bch):
         self.uncounted, self.n, self.k, self.t, self.calls = bch, bch.n, bch.k, bch.t, 0

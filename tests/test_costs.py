@@ -96,7 +96,7 @@ class Silent:
         self.code = code
 
     def decode(self, llrs):
-        return self.code.message_part(llrs < 0)
+        return (llrs < 0)[:, *map(slice, self.code.message_shape)]
 
 
 class Telling(Silent):
@@ -132,12 +132,17 @@ def test_a_bad_statement_is_refused(costs):
         Link(code="63,45", decoder=Wrong).run(1)
 
 
-def test_a_link_reports_the_mean_and_the_worst_frame_and_its_interleavers_delay():
-    link = Link(code="63,45", ebn0_db=6, llr_bits=3, interleaver="convolutional,lines=3,delay=5")
+def test_a_link_reports_the_mean_and_the_worst_frame():
+    link = Link(code="63,45", ebn0_db=6, llr_bits=3)
     calls = np.array([link.run(1, first_frame=frame).bdd_calls for frame in range(4)])
     report = link.run(4)
     assert len(set(calls)) > 1
     assert (report.bdd_calls_per_bit, report.worst_bdd_calls_per_bit) == (calls.mean() / K, calls.max() / K)
+
+
+def test_a_delaying_interleaver_adds_to_the_latency():
+    link = Link(code="63,45", llr_bits=3, interleaver="convolutional,lines=3,delay=5")
+    report = link.run(2)
     late = 3 * 2 * 5  # the last of 3 lines holds 2 * 5 bits
     assert (
         stated(as_dict(report))
@@ -152,7 +157,7 @@ def test_a_resumed_older_point_takes_its_mean_over_the_frames_that_were_counted(
 
     def swept(frames):
         return analysis.sweep(
-            link, ebn0_db=[3.0], max_frames=frames, min_frame_errors=999, out=path, workers=1
+            link, ebn0_db=[3.0], max_frames=frames, min_frame_errors=999, out=path, processes=1
         )
 
     (first,) = swept(10).points
