@@ -56,6 +56,8 @@ def assert_keeps(old, new, where="the result"):
             assert_keeps(value, new[name], f"{where}/{name}")
     elif isinstance(old, list) and not isinstance(new, list | tuple):
         assert new == tuple(old), f"{where} was {old}, and is {new}"
+    elif isinstance(old, list) and "/choices/" in where:  # a menu may grow at its end
+        assert list(new[: len(old)]) == old, f"{where} was {old}, and is {new}"
     elif isinstance(old, list):
         assert len(new) == len(old), f"{where} was {old}, and is {new}"
         for index, value in enumerate(old):
