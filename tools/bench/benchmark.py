@@ -9,7 +9,7 @@ from pathlib import Path
 
 SECTIONS = "peers", "blocks", "processes", "modes", "scaling", "ceiling", "sync"
 SECTIONS += "receiver", "receiver-memory", "receiver-loss", "coupled", "decoders", "g709", "cluster", "kp4"
-SECTIONS += ("ldpc",)
+SECTIONS += "ldpc", "confidence"
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2,+popcnt,+lzcnt"}
 
 
@@ -76,6 +76,7 @@ def main() -> None:
         cluster.report,
         libfec_peer.report,
         functools.partial(xdsopl_peer.report, arguments.xdsopl),
+        coupled.confidence,
     )
     for name, report in zip(SECTIONS, reports, strict=True):
         if name in (arguments.sections or SECTIONS):

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import time
 from collections.abc import Callable
 from pathlib import Path
 
@@ -21,6 +22,8 @@ _CASES = (
     (STAIRCASE, "ibdd-cr-dithered", 3.84, {}),
     ("256,239", "chase", 3.73, {"soft_iterations": 4}),
 )
+# The Eb/N0 for BER 1e-6 on (255,231)² with BPSK.
+_AT_THEIR_TARGETS = {"chase": 3.44, "ibdd-wc": 3.9, "ibdd-wc,tries=4": 3.59, "ibdd-wc,tries=8": 3.47}
 _RATED_RAW_BER, _RATED_BITS = 4.5e-3, 1e11
 
 
@@ -53,6 +56,29 @@ def costs() -> None:
     ours, default = in_turn(g709, rate, rounds=3)
     row = megabits(np.median(ours)), megabits(np.median(default)), ratio(ours, default)
     table("Links on all cores, 16-QAM", ("G.709.2", "Default", "Ratio"), [row])
+
+
+def confidence() -> None:
+    """ibdd-wc beside chase, in CPU time."""
+    cases = _AT_THEIR_TARGETS
+    calls, bits = zip(
+        *(_decoding("255,231", name, ebn0_db, {}) for name, ebn0_db in cases.items()), strict=True
+    )
+
+    def rate(call: Callable, size: int) -> float:
+        began = time.process_time()
+        call()
+        return size / (time.process_time() - began)
+
+    for call in calls:
+        call()
+    measures = (functools.partial(rate, call, size) for call, size in zip(calls, bits, strict=True))
+    rates = dict(zip(cases, in_turn(*measures, rounds=9), strict=True))
+    rows = [
+        (name, cases[name], megabits(np.median(own)), ratio(own, rates["chase"]))
+        for name, own in rates.items()
+    ]
+    table("Decoders of (255,231)² on one core", ("Decoder", "Eb/N0", "Rate", "Times chase"), rows)
 
 
 def comparison() -> None:

@@ -8,7 +8,7 @@ from feclink._base.figures import figure
 
 # For each code, an Eb/N0 at which no decoder works, and one at which all do.
 CODES = {"staircase:254,230": (3.2, 4.8), "g709.2": (4.6, 5.7), "ofec": (3.4, 5.4)}
-DECODERS = "ibdd", "anchor", "ideal-ibdd", "ibdd-sr", "ibdd-cr", "ibdd-cr-dithered", "chase"
+DECODERS = "ibdd", "anchor", "ideal-ibdd", "ibdd-sr", "ibdd-cr", "ibdd-cr-dithered", "chase", "ibdd-wc"
 TARGET_BER = 1e-5
 _BITS = 2e8  # at most, for each point
 _STEP_DB = 0.02

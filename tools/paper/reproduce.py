@@ -5,6 +5,7 @@ import sys
 import time
 from pathlib import Path
 
+import confidence
 import coupled
 import deep
 from experiments import EXPERIMENTS, run
@@ -24,11 +25,15 @@ def main() -> None:
         "--coupled", action="store_true", help="compare the decoders on the coupled codes instead"
     )
     parser.add_argument("--deep", action="store_true", help="find the net coding gains at BER 1e-15 instead")
+    parser.add_argument("--confidence", action="store_true", help="measure ibdd-wc at BER 1e-6 instead")
     arguments = parser.parse_args()
     folder = arguments.out or Path("results", "full" if arguments.full else "quick")
     folder.mkdir(parents=True, exist_ok=True)
     if arguments.deep:
         return deep.run(folder, arguments.scheduler)
+    if arguments.confidence:
+        confidence.run(folder)
+        return confidence.draw(folder)
     if arguments.coupled:
         coupled.run(folder, list(coupled.CODES), list(coupled.DECODERS))
         return coupled.draw(folder)
