@@ -6,6 +6,7 @@ from typing import Any
 from feclink._base.errors import require_range
 
 WORK = "bdd_calls", "check_updates"  # counted in each frame
+COUNTED_COSTS = tuple(f"{which}{kind}_per_bit" for kind in WORK for which in ("", "worst_"))
 STATED = "message_bits_per_bit", "stored_bits", "latency_bits"
 _LARGEST = 1e18
 

@@ -14,6 +14,7 @@ from feclink._base.files import is_standard_output
 from feclink._version import __version__
 from feclink.cli import (
     _channel,
+    _compare,
     _ctl,
     _decode,
     _encode,
@@ -32,9 +33,9 @@ from feclink.cli import (
 from feclink.cli._options import with_option_groups
 
 _OUTPUT_OPTIONS = "out", "plot", "csv", "log"
-_COMMANDS = {
+_COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Live links": (_link.link, _tx.tx, _channel.channel, _rx.rx, _ctl.ctl, _keygen.keygen),
-    "Analysis": (_sweep.sweep, _plot.plot, _threshold.threshold, _table.table, _tune.tune),
+    "Analysis": (_sweep.sweep, _plot.plot, _compare.compare, _threshold.threshold, _table.table, _tune.tune),
     "Files": (_encode.encode, _decode.decode, _evaluate.evaluate, _vectors.vectors),
 }
 

@@ -1,14 +1,14 @@
 """Error rate curves."""
 
-import contextlib
-from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from feclink._base.figures import _STYLE, COLOURS, MARKERS, figure, require_figure_path
-from feclink.analysis._limits import shannon_limit, threshold
+from feclink._base.figures import COLOURS, MARKERS
+from feclink.analysis._limits import threshold
+from feclink.analysis._plots.canvas import Canvas
+from feclink.analysis._plots.pgfplots import write_curves
+from feclink.analysis._plots.room import fit_captions, place_legend
 from feclink.analysis._plots.series import (
     NOISE_AXES,
     RATE_AXES,
@@ -78,11 +78,11 @@ def _limit(curve: Curve, kind: str, x: str) -> float | None:
     if settings.get("channel") or x not in ("ebn0_db", "esn0_db"):
         return None
     ebn0_db = None
-    if facts.limits is not None:
+    if kind != "threshold":
+        ebn0_db = curve.shannon_limit(kind)
+    elif facts.limits is not None:
         ebn0_db = facts.limits.get(kind)
-    elif kind != "threshold" and 0.001 <= facts.rate <= 0.9999:
-        ebn0_db = shannon_limit(facts.rate, settings["modulation"], kind)
-    elif kind == "threshold" and facts.analysed_as:
+    elif facts.analysed_as:
         window = None if curve.is_product else settings.get("window")
         ebn0_db = threshold(settings["code"], settings["modulation"], facts.analysed_as, window=window)
     return ebn0_db + curve.esn0_offset_db if ebn0_db is not None and x == "esn0_db" else ebn0_db
@@ -98,7 +98,8 @@ def _draw_limits(axes: Any, curves: list[Curve], x: str) -> None:
         if hard is None or soft is None:
             continue
         for kind, limit in ("hard", hard), ("soft", soft):
-            if limit > left - 0.5 * (right - left):
+            reach = 0.5 * (right - left) if axes.get_autoscalex_on() else 0  # the user's limits stay
+            if limit > left - reach and (reach or limit < right):
                 axes.axvline(limit, color="0.45", ls="-.", lw=0.9)
                 place = {
                     "rotation": 90,
@@ -127,7 +128,7 @@ def _slots(lines: list[Series]) -> list[int]:
     return [own[name] if name in own else next(free) for name in names]
 
 
-def _draw(axes: Any, lines: list[Series], x: str, y: str, thresholds: bool, shannon: bool) -> None:
+def _draw(axes: Any, lines: list[Series], x: str, y: str, thresholds: bool) -> None:
     title, labels = captions(lines)
     considered, has_threshold = set(), False
     for line, label, slot, xs in zip(lines, labels, _slots(lines), _positions(axes, lines, x), strict=True):
@@ -159,45 +160,32 @@ def _draw(axes: Any, lines: list[Series], x: str, y: str, thresholds: bool, shan
     axes.set(yscale="log", xlabel=NOISE_AXES.get(x, x), ylabel=RATE_AXES[y], title=title)
     lowest = min(point[y] or point[f"{y}_interval"][1] for point in points)
     axes.set_ylim(bottom=max(axes.get_ylim()[0], lowest / 10))
-    if shannon:
-        _draw_limits(axes, [line.curve for line in lines if not line.curve.settings.get("channel")], x)
-    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
-
-
-@contextlib.contextmanager
-def _canvas(axes: Any, path: str | Path | None, overwrite: bool) -> Iterator[Any]:
-    if axes is not None:
-        target = None if path is None else require_figure_path(path, overwrite)
-        yield axes
-        if target:
-            axes.figure.savefig(target)
-    elif path is not None:
-        with figure(path, overwrite, _SIZE) as drawn:
-            yield drawn.subplots()
-    else:
-        from matplotlib import pyplot  # a notebook shows only the figures that pyplot knows
-
-        with pyplot.rc_context(_STYLE):
-            yield pyplot.figure(figsize=_SIZE, layout="constrained").subplots()
 
 
 def draw_curves(
     sweeps: list[list[Curve]],
-    path: str | Path | None,
+    canvas: Canvas,
+    *,
     x: str,
     y: str,
-    axes: Any,
     title: str | None,
     thresholds: bool,
     shannon: bool,
-    overwrite: bool,
+    probes: bool,
 ) -> Any:
     x, y = axis_names(x, y, (name for curves in sweeps for curve in curves for name in curve.varied))
-    lines = series_of(sweeps, x)
+    lines = series_of(sweeps, x, probes)
     for line in lines:
         require_rate(y, all(y in point for point in line.points), line.curve.facts.code_label)
-    with _canvas(axes, path, overwrite) as drawn:
-        _draw(drawn, lines, x, y, thresholds, shannon)
+    if canvas.asks_for_data():
+        return write_curves(lines, x, y, canvas.path or "", canvas.overwrite)
+    with canvas.panels(1, _SIZE) as (axes,):
+        _draw(axes, lines, x, y, thresholds)
+        canvas.limit(axes)
+        if shannon:
+            _draw_limits(axes, [line.curve for line in lines if not line.curve.settings.get("channel")], x)
         if title is not None:
-            drawn.set_title(title, parse_math=False)
-    return drawn
+            axes.set_title(title, parse_math=False)
+        fit_captions(axes)
+        place_legend(axes)
+    return axes

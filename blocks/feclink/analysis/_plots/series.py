@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from feclink._base.errors import InputError, require_choice
 from feclink._link import parts_in
-from feclink.analysis._results.curve import LEVELS, Curve, has_revised_levels
+from feclink.analysis._results.curve import COUNTED, LEVELS, Curve, has_revised_levels
 from feclink.analysis._results.text import value_text
 
 NOISE_AXES = {
@@ -65,7 +65,7 @@ def _settings_in_use(curve: Curve) -> dict[str, Any]:
     return settings
 
 
-def _traits(curve: Curve) -> dict[str, str]:
+def traits_of(curve: Curve) -> dict[str, str]:
     settings, facts = _settings_in_use(curve), curve.facts
     part: Any = parts_in(curve.record).get("quantizer") or {"name": settings["quantizer"], "arguments": {}}
     quantizer = {"lloyd-max": "Lloyd-Max"}.get(part["name"], part["name"])
@@ -100,7 +100,7 @@ def _traits(curve: Curve) -> dict[str, str]:
     return traits
 
 
-def _with_varied(traits: dict[str, str], curve: Curve, x: str) -> dict[str, str]:
+def with_varied(traits: dict[str, str], curve: Curve, x: str) -> dict[str, str]:
     """Add the varied settings that no trait tells yet, such as a decoder's or a code's own."""
     told = dict(traits)
     for name, value in curve.varied.items():
@@ -120,19 +120,28 @@ def _without(traits: dict[str, str], curve: Curve, x: str) -> dict[str, str]:
     elif x != "seed":
         traits = traits | {_TRAIT_OF.get(x, x): ""}
     kept = {name: text for name, text in traits.items() if "." not in name and name != x}
-    return _with_varied(kept, curve, x)
+    return with_varied(kept, curve, x)
 
 
-def series_of(sweeps: list[list[Curve]], x: str) -> list[Series]:
+def _shown_points(curve: Curve, probes: bool) -> list[dict[str, Any]]:
+    hidden = set() if probes else curve.probes()
+    return [
+        point
+        for point in curve.described_points()
+        if point["fer"] is not None and not (point["method"] == COUNTED and point["ebn0_db"] in hidden)
+    ]
+
+
+def series_of(sweeps: list[list[Curve]], x: str, probes: bool) -> list[Series]:
     """Along a varied setting, a line joins the points with the same noise and other settings."""
     lines: dict[Any, Series] = {}
     for index, curves in enumerate(sweeps):
         for curve in curves:
-            for point in (point for point in curve.described_points() if point["fer"] is not None):
-                traits = _traits(curve) | {"method": _METHOD_TEXTS[point["method"]]}
+            for point in _shown_points(curve, probes):
+                traits = traits_of(curve) | {"method": _METHOD_TEXTS[point["method"]]}
                 key = (index, id(curve), point["method"])
                 if x in NOISE_AXES:
-                    traits = _with_varied(traits, curve, x)
+                    traits = with_varied(traits, curve, x)
                 elif x not in curve.varied:
                     continue
                 else:
@@ -147,7 +156,7 @@ def series_of(sweeps: list[list[Curve]], x: str) -> list[Series]:
     return list(lines.values())
 
 
-def captions(lines: list[Series]) -> tuple[str, list[str]]:
+def captions(lines: list[Series], for_matplotlib: bool = True) -> tuple[str, list[str]]:
     """What the lines have in common makes the title, and what differs makes their labels."""
     names = list(dict.fromkeys(name for line in lines for name in line.traits))
 
@@ -168,4 +177,6 @@ def captions(lines: list[Series]) -> tuple[str, list[str]]:
     labels = [
         ", ".join(filter(None, map(line.traits.get, differing))) or line.traits["decoder"] for line in lines
     ]
+    if not for_matplotlib:
+        return title, labels
     return title.replace("$", r"\$"), [label.replace("$", r"\$").lstrip("_") for label in labels]

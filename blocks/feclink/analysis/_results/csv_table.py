@@ -5,14 +5,14 @@ import json
 from pathlib import Path
 from typing import Any
 
-from feclink._base.costs import STATED, WORK
+from feclink._base.costs import COUNTED_COSTS, STATED
 from feclink._link import DECODER_ALIASES, flat
 from feclink.analysis._results.curve import Curve
 from feclink.meters import WORK_NAMES
 
 Cells = dict[str, Any]
 _FORMULA_STARTS = "=", "+", "-", "@", "\t", "\r"
-_COSTS = *(f"{which}{kind}_per_bit" for kind in WORK for which in ("", "worst_")), *STATED
+_COSTS = *COUNTED_COSTS, *STATED
 
 
 def _settings(curve: Curve) -> dict[str, Any]:
@@ -63,7 +63,7 @@ def _cells(curve: Curve, point: dict[str, Any], version: int) -> tuple[Cells, Ce
     return row, effort | costs | of_codewords | of_parts
 
 
-def _as_text(value: Any) -> Any:
+def as_text(value: Any) -> Any:
     """A spreadsheet would run text that begins like a formula."""
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
 
@@ -75,4 +75,4 @@ def write_csv(curves: list[Curve], version: int, path: Path) -> None:
         writer = csv.DictWriter(file, list(dict.fromkeys(columns)))
         writer.writeheader()
         for older, newer in rows:
-            writer.writerow({name: _as_text(value) for name, value in (newer | older).items()})
+            writer.writerow({name: as_text(value) for name, value in (newer | older).items()})

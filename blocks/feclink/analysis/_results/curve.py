@@ -10,6 +10,7 @@ from feclink import fec
 from feclink._base.users_code import source_hash
 from feclink._link import DECODER_ALIASES, Link, Record, value_in
 from feclink.analysis._histogram.sample import Modelling
+from feclink.analysis._limits import shannon_limit
 from feclink.analysis._results.facts import Facts
 from feclink.analysis._results.older_records import record_from_settings
 from feclink.analysis._splitting.ladder import Ladder
@@ -18,6 +19,7 @@ from feclink.meters import Counts
 LEVELS = "quantizer_version"
 COUNTED = "monte-carlo"  # a point's method: its rates are counts of simulated frames
 _TAIL = 0.025
+_FEWEST_FAILURES_SHOWN = 10
 
 
 def as_json(data: Any) -> Any:
@@ -97,6 +99,34 @@ class Curve:
 
     def measured(self) -> list["Point"]:
         return [self.points[ebn0_db] for ebn0_db in sorted(self.points) if self.points[ebn0_db].sent]
+
+    def has_target(self, target: dict[str, Any]) -> bool:
+        """A search along a setting has a curve for each value that it tried."""
+        varied = {name: value for name, value in self.varied.items() if name != target.get("along")}
+        return (target["decoder"], target["varied"]) == (self.decoder, varied)
+
+    def probes(self) -> set[float]:
+        """The Eb/N0s at which a search overshot its target, and gave up with few errors or none.
+
+        The first point with errors beyond the target is none, since the search's answer rests on it.
+        """
+        found, measured = set(), self.measured()
+        for ebn0_db, target in self.tries:
+            beyond = [point for point in measured if point.counts.bit_errors < target * point.counts.bits]
+            for point in beyond:
+                fewest = 1 if point is beyond[0] else _FEWEST_FAILURES_SHOWN
+                if point.ebn0_db == ebn0_db and point.counts.failures < fewest:
+                    found.add(ebn0_db)
+        return found if len(found) < len(measured) else set()
+
+    def shannon_limit(self, decisions: str) -> float | None:
+        """As Eb/N0 in dB, for "soft" or "hard" decisions. It holds only over noise alone."""
+        if self.settings.get("channel"):
+            return None
+        if self.facts.limits is not None:
+            return self.facts.limits.get(decisions)
+        is_covered = 0.001 <= self.facts.rate <= 0.9999
+        return shannon_limit(self.facts.rate, self.settings["modulation"], decisions) if is_covered else None
 
     def estimated(self) -> list[dict[str, Any]]:
         """The points that splitting gave, in the form of `Point.described` but with no counts."""

@@ -130,6 +130,18 @@ def _read_tally(entry: dict[str, Any], facts: Facts) -> Tally:
     return Tally(counts, entry["frames_lost"], float(entry["seconds"]))
 
 
+def check_figures(target: dict[str, Any]) -> None:
+    """A damaged target fails as its file opens, and not in the middle of a comparison."""
+    if "along" in target or target["ebn0_db"] is None:
+        return
+    low, high = target["ebn0_interval_db"]
+    gain = target["net_coding_gain_db"]
+    for value in target["ebn0_db"], low, high, 0 if gain is None else gain:
+        require_range("a target's figure in dB", value, -1000, 1000)
+    for name, value in dict(target.get("costs", {})).items():
+        require_range(f"a target's {name}", value, 0, 1e18)
+
+
 def read_curves(document: dict[str, Any]) -> list[Curve]:
     if document["version"] == 1:
         document = _migrated(document)

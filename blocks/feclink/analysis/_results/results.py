@@ -8,6 +8,7 @@ from typing import Any
 from feclink._base.errors import InputError
 from feclink._base.files import loading_document, replacing, require_writable, save_document
 from feclink._version import __version__
+from feclink.analysis._plots.canvas import Canvas, Pair
 from feclink.analysis._plots.curves import draw_curves
 from feclink.analysis._results import file as _file, text as _text
 from feclink.analysis._results.csv_table import write_csv
@@ -102,6 +103,7 @@ class SweepResults:
             results.targets = [{"varied": {}, **target} for target in document["targets"]]
             for target in results.targets:
                 float(target.get("target_frame_loss_ratio") or target["target_ber"])  # or it is damaged
+                _file.check_figures(target)
             return results
 
     def to_csv(self, path: str | Path, *, overwrite: bool = False) -> None:
@@ -120,6 +122,10 @@ def plot(
     title: str | None = None,
     thresholds: bool = True,
     shannon: bool = True,
+    probes: bool = False,
+    size: Pair | None = None,
+    xlim: Pair | None = None,
+    ylim: Pair | None = None,
     overwrite: bool = False,
 ) -> Any:
     """Draw error rates with 95% intervals, and bounds where no error was seen. Give the Matplotlib axes.
@@ -127,9 +133,14 @@ def plot(
     `x` is "ebn0_db", "esn0_db", "pre_fec_ber" or a varied setting, and `y` is "ber" or "fer".
     For a Reed-Solomon code it may be "cer" or "flr": the codeword error ratio or the frame loss ratio.
     It draws into `axes` if given, and saves as PNG, SVG or PDF if there is a `path`.
+    A path that ends in .dat gets a table for pgfplots instead. `size` is the width and height in inches.
+    `probes` also shows where a search overshot its target, and gave up with few errors or none.
     """
     several = [results] if isinstance(results, SweepResults) else list(results)
     if not all(isinstance(each, SweepResults) for each in several):
         raise InputError("plot takes the results of sweeps; open a file with SweepResults.load")
     sweeps = [each._curves for each in several]
-    return draw_curves(sweeps, path, x, y, axes, title, thresholds, shannon, overwrite)
+    canvas = Canvas(path, axes, size, xlim, ylim, overwrite)
+    return draw_curves(
+        sweeps, canvas, x=x, y=y, title=title, thresholds=thresholds, shannon=shannon, probes=probes
+    )

@@ -120,7 +120,7 @@ def _estimated_target_line(target: dict[str, Any]) -> str:
     return "\n".join([*lines, *_front_end_lines(target)])
 
 
-def _sought(target: dict[str, Any]) -> str:
+def sought(target: dict[str, Any]) -> str:
     loss = target.get("target_frame_loss_ratio")
     return f"frame loss ratio {loss:g}" if loss else f"BER {target['target_ber']:g}"
 
@@ -133,10 +133,10 @@ def _basis(target: dict[str, Any]) -> str:
 
 def _modelled_target_line(target: dict[str, Any]) -> str:
     if target["ebn0_db"] is None:
-        return f"{curve_name(target)}: no figure for {_sought(target)}, as {target['fault']}"
+        return f"{curve_name(target)}: no figure for {sought(target)}, as {target['fault']}"
     low, high = target["ebn0_interval_db"]
     lines = [
-        f"{curve_name(target)} reaches {_sought(target)} at Eb/N0 {target['ebn0_db']:.3f} dB "
+        f"{curve_name(target)} reaches {sought(target)} at Eb/N0 {target['ebn0_db']:.3f} dB "
         f"(95%: {low:.3f} to {high:.3f}){_basis(target)}",
         f"  Es/N0 {target['esn0_db']:.3f} dB",
         "  raw BER {:.4g} ({:.4g} to {:.4g})".format(target["pre_fec_ber"], *target["pre_fec_ber_interval"]),
@@ -151,12 +151,10 @@ def _line_along(target: dict[str, Any]) -> str:
     ((unit, noise),) = target["asked"].items()
     start, name = f"{curve_name(target)} at {_UNITS[unit].format(noise)}", target["along"]
     if (value := target["value"]) is None:
-        return f"{start}: no {name} for {_sought(target)}, as {target['fault']}"
+        return f"{start}: no {name} for {sought(target)}, as {target['fault']}"
     low, high = ("?" if end is None else f"{end:.5g}" for end in target["value_interval"])
     side = "up to" if target["rate_rises"] else "from"
-    found = (
-        f"{start} meets {_sought(target)} {side} {name}={value:.5g} (95%: {low} to {high}){_basis(target)}"
-    )
+    found = f"{start} meets {sought(target)} {side} {name}={value:.5g} (95%: {low} to {high}){_basis(target)}"
     hint = "\n  Only whole values were tried. For others, write the range with decimal points."
     return found + hint * isinstance(value, int)
 

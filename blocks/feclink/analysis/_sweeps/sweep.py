@@ -22,6 +22,7 @@ from feclink.analysis._sweeps.axis import Axis
 from feclink.analysis._sweeps.bench import Line, Noise, Progress, working
 from feclink.analysis._sweeps.counting import CountingSweep, count_all
 from feclink.analysis._sweeps.resuming import resumed
+from feclink.analysis._sweeps.threshold_costs import count_threshold_costs
 from feclink.analysis._sweeps.workers import cluster_workers, local_workers
 
 
@@ -137,6 +138,10 @@ def sweep(
                     HistogramSweep(bench, float(effort), max_frames).run(links, noises, lines, sought)
                 elif target_ber:
                     count_along(bench, lines, target_ber, min_frame_errors, max_frames)
+        if sought and not along:
+            count_threshold_costs(results, links)
+            if path and results.targets and path.exists():
+                results.save(path, overwrite=True)
     if target and not path:  # a stream gets one document, and cannot be resumed from
         results.save(target, overwrite=True)
     return results

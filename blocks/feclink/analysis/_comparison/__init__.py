@@ -1,0 +1,1 @@
+"""Schemes side by side: what each gains, and what it costs."""
