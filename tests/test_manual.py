@@ -38,6 +38,7 @@ def blocks_of(page, *languages):
 @pytest.mark.slow
 def test_the_tutorial_leads_to_the_readers_own_curve(tmp_path):
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    environment["RESULTS"] = str(DOCS / "results")
     for language, text in blocks_of(DOCS / "tutorial.md", "sh", "python"):
         if saved_as := re.match(r"# (\w+\.py)\n", text):
             (tmp_path / saved_as[1]).write_text(text)
@@ -45,10 +46,14 @@ def test_the_tutorial_leads_to_the_readers_own_curve(tmp_path):
         command = ["bash", "-ec", text] if language == "sh" else [sys.executable, "-c", text]
         result = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
         assert result.returncode == 0, text + result.stderr
-    assert {path.stem for path in tmp_path.glob("*.png")} == {"ber", "mine", "clip", "pam4"}
+    assert {path.stem for path in tmp_path.glob("*.png")} == {"ber", "mine", "clip", "pam4", "gain"}
     points = analysis.SweepResults.load(tmp_path / "ber.json").points
     at_8_db = {point["decoder"]: point["ber"] for point in points if point["ebn0_db"] == 8}
     assert at_8_db["ibdd-cr"] < at_8_db["ibdd"] < at_8_db["RowsAndColumns"]
+    rows = analysis.compare([tmp_path / "mine.json", DOCS / "results" / "counted-255.json"]).rows
+    ibdd, mine = rows[-2:]
+    assert (ibdd["decoder"], mine["decoder"]) == ("iBDD", "RowsAndColumns")
+    assert mine["message_bits_per_bit"] == pytest.approx(ibdd["message_bits_per_bit"] / 3)
 
 
 def python_examples():

@@ -8,6 +8,7 @@ from pathlib import Path
 import confidence
 import coupled
 import deep
+import gain_and_cost
 from experiments import EXPERIMENTS, run
 from feclink import FeclinkError
 from figures import draw_all
@@ -26,9 +27,12 @@ def main() -> None:
     )
     parser.add_argument("--deep", action="store_true", help="find the net coding gains at BER 1e-15 instead")
     parser.add_argument("--confidence", action="store_true", help="measure ibdd-wc at BER 1e-6 instead")
+    parser.add_argument("--compare", action="store_true", help="put gain beside cost instead, for all codes")
     arguments = parser.parse_args()
     folder = arguments.out or Path("results", "full" if arguments.full else "quick")
     folder.mkdir(parents=True, exist_ok=True)
+    if arguments.compare:
+        return gain_and_cost.run(folder, scheduler=arguments.scheduler)
     if arguments.deep:
         return deep.run(folder, arguments.scheduler)
     if arguments.confidence:
