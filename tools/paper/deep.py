@@ -15,6 +15,8 @@ GAINS = {
     "g709-2": ("g709.2", ("ibdd",)),
     "ofec": ("ofec", ("ibdd",)),
 }
+# Decoders that add LLRs, on (255,231)², and the Eb/N0 for which the gain of their 5-bit quantizer is set.
+SOFT_GAINS = {"wc-1": ("ibdd-wc", 3.9), "wc-4": ("ibdd-wc,tries=4", 3.6), "chase": ("chase", 3.4)}
 _TARGET_BER, _RUNS, _COUNTED_FAILURES = 1e-15, 4, 30
 # Long frames get less work, where a steep curve or a plain floor allows it.
 _WORK: dict[tuple[str, str], dict[str, float]] = {
@@ -53,6 +55,14 @@ def gain(name: str, decoder: str, folder: Path, **where: Any) -> str:
     results = analysis.sweep(link, target_ber=_TARGET_BER, out=out, **how)
     target = next(target for target in results.targets if target["decoder"] == decoder)
     return f"{link.fec_code.label}: {analysis.target_line(target)}"
+
+
+def soft_gain(name: str, folder: Path, **where: Any) -> str:
+    decoder, design_db = SOFT_GAINS[name]
+    link = _link(code=(255, 231), decoder=decoder, quantizer=f"uniform,design_ebn0_db={design_db}")
+    how = {"method": "splitting", "runs": _RUNS, "command": _COMMAND} | where
+    results = analysis.sweep(link, target_ber=_TARGET_BER, out=folder / f"deep-255-{name}.json", **how)
+    return f"{link.fec_code.label}: {analysis.target_line(results.targets[0])}"
 
 
 def check(name: str, folder: Path, **where: Any) -> str:
@@ -99,4 +109,6 @@ def run(folder: Path, scheduler: str | None) -> None:
     for name, (_, decoders) in GAINS.items():
         for decoder in decoders:
             print(gain(name, decoder, folder, scheduler=scheduler), flush=True)
+    for name in SOFT_GAINS:
+        print(soft_gain(name, folder, scheduler=scheduler), flush=True)
     draw(folder)

@@ -116,7 +116,8 @@ def _estimated_target_line(target: dict[str, Any]) -> str:
         ),
     ]
     if (share := target["stall_share"]) >= 0.1:
-        lines.append(f"  That is on a floor: stall patterns make {share:.0%} of the errors.")
+        patterns = "stall patterns and the lightest codewords" if "front_end" in target else "stall patterns"
+        lines.append(f"  That is on a floor: {patterns} make {share:.0%} of the errors.")
     return "\n".join([*lines, *_front_end_lines(target)])
 
 

@@ -16,6 +16,7 @@ _VALUES_FACTOR = 2
 _LONGEST_STEP_DB = 0.4
 # By the bits in a trial: the chains of a run, and their rounds of moves in each step.
 _EFFORTS = (2_000, 200, 5), (30_000, 96, 16), (100_000, 32, 24), (1_000_000, 16, 20), (math.inf, 8, 16)
+_SHORT_VALUES_FACTOR = 3  # even a short frame is slow to forget its magnitudes
 _HARD_FACTOR = 4  # with no magnitudes to weigh, the steps are longer, and need more moves
 
 
@@ -63,6 +64,8 @@ class Course:
         chains, rounds = next(own for bits, *own in _EFFORTS if len(trials.levels) < bits)
         if len(trials.classes.codes) == 2 and rounds > _EFFORTS[0][2]:
             rounds *= _HARD_FACTOR
+        if trials.classes.are_values and rounds == _EFFORTS[0][2]:
+            rounds *= _SHORT_VALUES_FACTOR
         more = math.sqrt(effort)
         start_db = _starting_ebn0(trials, seed)
         return cls(start_db, stops, target, effort, round(chains * more), round(rounds * more))

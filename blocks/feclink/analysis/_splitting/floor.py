@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from feclink.analysis._splitting.codewords import Codewords
 from feclink.analysis._splitting.course import Course
 from feclink.analysis._splitting.population import Move, Population
 from feclink.analysis._splitting.stalls import Stalls, stalls_of
 from feclink.analysis._splitting.trials import Trials
 
-_RIGHT_WHEN_PLANTED = 0.005
+RIGHT_WHEN_PLANTED = 0.005
 _STEPS = 24
 _CHOOSING_BITS = 10  # patterns differ in how their words miscorrect, so a chain chooses among many
 _SPACINGS_DB = 0.15, 0.3, 0.6, 1.2  # between plantings; near the waterfall the ratio changes fastest
@@ -36,10 +37,10 @@ def _shifted(probabilities: np.ndarray, llrs: np.ndarray, shift: float) -> np.nd
     return tilted / tilted.sum()
 
 
-class _Planting:
+class Planting:
     """A chain here is a trial, then the LLRs to plant in it, then bits whose signs choose the pattern."""
 
-    def __init__(self, trials: Trials, stalls: Stalls, random: np.random.Generator) -> None:
+    def __init__(self, trials: Trials, stalls: Stalls | Codewords, random: np.random.Generator) -> None:
         self._trials, self._stalls = trials, stalls
         self._places, self._patterns = stalls.planted(1 << _CHOOSING_BITS, trials.watched, random)
         level, self._size, cells = len(trials.classes.level_shares), len(trials.levels), stalls.side**2
@@ -48,6 +49,24 @@ class _Planting:
         noise, planted = range(self._size), range(self._size, self._size + cells)
         choosing = range(planted.stop, len(self.levels))
         self.moves = [[Move(noise), Move(choosing)], [Move(planted)]]
+
+    def shifted(self, probabilities: np.ndarray, shift: float) -> np.ndarray:
+        """Those of the noise's levels, then of the planted bits, then of the choosing ones."""
+        classes = self._trials.classes
+        mixed = classes.level_shares @ probabilities  # the interleaver may put a bit on any level
+        even, llrs = np.full(len(mixed), 1 / len(mixed)), classes.llrs(classes.codes).astype(float)
+        return np.vstack([probabilities, _shifted(mixed, llrs, shift), even])
+
+    def shift_for(self, probabilities: np.ndarray, right_share: float) -> float:
+        from scipy.optimize import brentq
+
+        is_right = self._trials.classes.codes >= 0
+        return brentq(lambda at: self.shifted(probabilities, at)[-2, is_right].sum() - right_share, 0, 1e4)
+
+    def unshift(self, population: Population, probabilities: np.ndarray, shift: float, rounds: int) -> None:
+        """Split until the planted bits are ordinary noise."""
+        for left in np.linspace(1, 0, _STEPS + 1)[1:]:
+            population.lead_to(self.shifted(probabilities, shift * left**_SLOWING), rounds)
 
     def planted(self, chains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The trials, and the numbers of their patterns."""
@@ -69,29 +88,21 @@ class _Planting:
 def _planted_floor(
     trials: Trials, stalls: Stalls, ebn0_db: float, course: Course, random: np.random.Generator
 ) -> _Floor:
-    from scipy.optimize import brentq
-
-    classes, planting = trials.classes, _Planting(trials, stalls, random)
-    probabilities, is_wrong = classes.probabilities(ebn0_db), classes.codes < 0
-    mixed = classes.level_shares @ probabilities  # the interleaver may put a bit on any level
-    even, llrs = np.full(len(mixed), 1 / len(mixed)), classes.llrs(classes.codes).astype(float)
-    first_shift = brentq(lambda at: _shifted(mixed, llrs, at)[~is_wrong].sum() - _RIGHT_WHEN_PLANTED, 0, 1e4)
-
-    def with_shift(shift: float) -> np.ndarray:
-        return np.vstack([probabilities, _shifted(mixed, llrs, shift), even])
-
+    classes, planting = trials.classes, Planting(trials, stalls, random)
+    probabilities = classes.probabilities(ebn0_db)
+    first_shift = planting.shift_for(probabilities, RIGHT_WHEN_PLANTED)
     population = Population(trials, planting.has_stalled, planting.levels, planting.moves, random)
-    if not population.fill(with_shift(first_shift), course.chains):
+    if not population.fill(planting.shifted(probabilities, first_shift), course.chains):
         return _Floor(0.0, 0.0)
     rounds = max(course.rounds // (1 if stalls.side <= 3 else 4), 8)  # a weak code miscorrects most
-    for left in np.linspace(1, 0, _STEPS + 1)[1:]:
-        population.lead_to(with_shift(first_shift * left**_SLOWING), rounds)
+    planting.unshift(population, probabilities, first_shift, rounds)
+    raw_ber = (classes.level_shares @ probabilities)[classes.codes < 0].sum()
     stalled, _ = planting.planted(population.chains)
     residuals = [trials.wrong_bits(packed) for packed in trials.decoded(stalled)]
     errors = np.mean([len(residual) for residual in residuals])
     bad_frames = np.mean([len(set(residual // trials.message_bits)) for residual in residuals])
     cells = stalls.side**2
-    ratio = math.exp(math.log(population.rate or 1e-300) - cells * math.log(mixed[is_wrong].sum())) / cells
+    ratio = math.exp(math.log(population.rate or 1e-300) - cells * math.log(raw_ber)) / cells
     return _Floor(float(ratio * errors), float(ratio * bad_frames * trials.frame_bits), stalled[0])
 
 
@@ -101,8 +112,7 @@ class Floors:
     def __init__(self, trials: Trials, course: Course, random: np.random.Generator) -> None:
         self._trials, self._course, self._random = trials, course, random
         self._stalls = stalls_of(trials.code)
-        # How far above the textbook floor one may lie: iBDD has 15 times with t = 2, and 200 with t = 3.
-        self.margin = 10.0 ** (self._stalls.side - 1) if self._stalls else 0.0
+        self.margin = self._stalls.margin if self._stalls else 0.0
         self._planted: dict[float, _Floor] = {}
 
     def textbook(self, ebn0_db: float) -> float:

@@ -102,6 +102,18 @@ class Population:
         self.chains, self.probabilities, self.rate = np.array(kept), probabilities, failed / tried
         return True
 
+    def fill_from(self, tries: int, probabilities: np.ndarray, size: int) -> None:
+        """The same with a set number of trials. A few failures are repeated, and with none the rate is 0."""
+        table, failed = moves.sampler(probabilities, self._codes), 0
+        kept: list[np.ndarray] = []
+        for batch in self._trials.batches(tries):
+            drawn = moves.drawn(table, self._levels, batch.stop - batch.start, self._random)
+            bad = drawn[self._event(drawn)]
+            kept.extend(bad[: size - len(kept)].copy())
+            failed += len(bad)
+        self.probabilities, self.rate = probabilities, failed / tries
+        self.chains = np.resize(kept, (size if kept else 0, len(self._levels)))
+
     @property
     def is_frozen(self) -> bool:
         return any(move.kept_share < _FROZEN_SHARE for move in self._moves[0])

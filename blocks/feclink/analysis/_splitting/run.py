@@ -13,11 +13,13 @@ import numpy as np
 from feclink._base.errors import FeclinkError
 from feclink._link import Link
 from feclink.analysis._splitting import moves
+from feclink.analysis._splitting.codewords import Codewords, codewords_of
 from feclink.analysis._splitting.course import Course, step_from
 from feclink.analysis._splitting.failures import stored_failure
 from feclink.analysis._splitting.floor import Floors
 from feclink.analysis._splitting.front_end import counted_loss
 from feclink.analysis._splitting.population import BOLD, CAREFUL, FREE, Move, Population
+from feclink.analysis._splitting.soft_floors import SoftFloors
 from feclink.analysis._splitting.stalls import stalls_of
 from feclink.analysis._splitting.trials import LONGEST_RUN, Trials, trials_of
 
@@ -48,9 +50,10 @@ def _moves_for(trials: Trials) -> list[list[Move]]:
     bits, size, is_strong = range(len(trials.levels)), trials.frame_bits, trials.classes.is_strong
     has_strong_classes = is_strong.sum() > 1
     pace = BOLD if has_strong_classes and trials.watched else CAREFUL
-    pace = FREE if trials.classes.are_values else pace
     by_frame = [Move(bits[start : start + size], pace=pace) for start in bits[::size]]
-    strong = Move(bits, is_strong, pace, stride=1) if pace is FREE else Move(bits, is_strong, pace)
+    strong = (
+        Move(bits, is_strong, FREE, stride=1) if trials.classes.are_values else Move(bits, is_strong, pace)
+    )
     return [by_frame, by_frame, [strong] if has_strong_classes else by_frame]
 
 
@@ -73,8 +76,9 @@ class _Waterfall:
             )
         return not population.is_frozen and population.rate > _SMALLEST_RATE
 
-    def measure(self) -> tuple[np.ndarray, np.ndarray]:
-        """The BER and the FER: of all failures, and of those that are no stalls."""
+    def measure(self, codewords: Codewords | None = None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The BER and the FER: of all failures, of those that are no stalls, and of those among the latter
+        that one of the `codewords` may hold."""
         trials, population, stalls = self._trials, self.population, stalls_of(self._trials.code)
         noise = moves.sampler(population.probabilities, trials.classes.codes)
         chains = [*population.chains] * trials.continuations
@@ -86,7 +90,10 @@ class _Waterfall:
         self.is_rare = not trials.watched or (rates[1].sum() < _MOST_BAD_BLOCKS and not has_endless_run)
         watched = [chain[trials.watched * trials.frame_bits :] for chain in chains]
         is_other = [not (stalls and stalls.is_stall(*each)) for each in zip(residuals, watched, strict=True)]
-        return rates.sum(axis=1), rates[:, is_other].sum(axis=1)
+        is_light = np.logical_and(
+            is_other, [bool(codewords and codewords.may_hold(each)) for each in residuals]
+        )
+        return rates.sum(axis=1), rates[:, is_other].sum(axis=1), rates[:, is_light].sum(axis=1)
 
 
 class _Estimator:
@@ -94,8 +101,6 @@ class _Estimator:
 
     def __init__(self, trials: Trials, course: Course, random: np.random.Generator) -> None:
         self.waterfall, self.floors = _Waterfall(trials, course, random), Floors(trials, course, random)
-        # A decoder that adds LLRs may break every planted pattern, and yet end on one in other ways.
-        self._may_stall_otherwise = trials.classes.are_values
         self._others: list[np.ndarray] = []  # over the textbook floor, at each rung since that came near
         self._followed_until = 0.0  # a textbook floor
         self._kept_ratio: np.ndarray | None = None
@@ -108,12 +113,10 @@ class _Estimator:
             return floor + self._kept_ratio * textbook, floor
         if not self.waterfall.go_to(ebn0_db):
             return None
-        whole, others = self.waterfall.measure()
+        whole, others, _ = self.waterfall.measure()
         if not self._others and textbook * self.floors.margin < whole[0]:
             return whole, np.zeros(2)
         floor = self.floors.at(ebn0_db)
-        if self._may_stall_otherwise:
-            others = np.maximum(others, whole - floor)
         self._others.append(others / textbook)
         if not self._followed_until and floor[0] > others[0]:
             self._followed_until = textbook / _FOLLOWED_FALL
@@ -124,11 +127,27 @@ class _Estimator:
         return floor + others, floor
 
 
+class _SoftEstimator:
+    """A decoder that adds LLRs may also end on a pattern that was not planted, so the larger rate counts."""
+
+    def __init__(self, trials: Trials, course: Course, random: np.random.Generator) -> None:
+        self.waterfall, self.floors = _Waterfall(trials, course, random), SoftFloors(trials, course, random)
+        self._codewords = codewords_of(trials.code)
+
+    def at(self, ebn0_db: float) -> tuple[np.ndarray, np.ndarray] | None:
+        """As in _Estimator."""
+        if not self.waterfall.go_to(ebn0_db):
+            return None
+        whole, others, light = self.waterfall.measure(self._codewords)
+        floor = np.maximum(self.floors.at(ebn0_db, whole[0]), [whole - others, light]).sum(axis=0)
+        return floor + np.maximum(others - light, 0), floor
+
+
 def climb(link: Link, course: Course, number: int, keep_failures: bool) -> tuple[list[float], Run]:
     """One run, and the rungs that it reached. Those depend on the course alone."""
     began, random = time.process_time(), np.random.default_rng([link.seed, number])
     trials = trials_of(link, number)
-    estimator = _Estimator(trials, course, random)
+    estimator = (_SoftEstimator if trials.classes.are_values else _Estimator)(trials, course, random)
     waterfall, run, rung = estimator.waterfall, Run(), course.first_rung(trials)
     lowest_ber = (course.target_ber or math.inf) / _BEYOND_TARGET
     rungs: list[float] = []

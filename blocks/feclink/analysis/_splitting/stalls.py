@@ -33,6 +33,8 @@ class Stalls:
 
     def __init__(self, code: Any) -> None:
         self.side = code.component.t + 1
+        # How far above the textbook floor one may lie: iBDD has 15 times with t = 2, and 200 with t = 3.
+        self.margin = 10.0 ** (self.side - 1)
         self._words, self._sent_bit, self._frame_words = crossings(code)
         self._frame_bits = self._words.shape[1]
         self._message_bit = np.full(self._frame_bits, -1)
