@@ -7,7 +7,10 @@ import numpy as np
 import pytest
 from feclink import FeclinkError, InputError, Link, analysis, fec
 from feclink.analysis._splitting import moves
+from feclink.analysis._splitting.codewords import codewords_of
+from feclink.analysis._splitting.course import Course
 from feclink.analysis._splitting.front_end import counted_loss
+from feclink.analysis._splitting.soft_floors import SoftFloors
 from feclink.analysis._splitting.trials import RandomWordTrials, Trials, trials_of
 from scipy import stats
 
@@ -93,6 +96,27 @@ def test_frames_of_levels_fail_as_the_links_frames_do(settings):
     noise = moves.sampler(trials.classes.probabilities(link.ebn0_db), trials.classes.codes)
     frames, report = moves.drawn(noise, trials.levels, 600, np.random.default_rng(1)), link.run(600)
     assert 0.05 < report.fer < 0.9 and np.mean(trials.fail(frames)) == pytest.approx(report.fer, abs=0.08)
+
+
+@pytest.mark.parametrize("code, lightest_words", [((63, 51), 1890), ((32, 26), 32 * 31 * 30 // 24)])
+def test_the_lightest_codewords_are_as_many_as_known(code, lightest_words):
+    code = fec.code_of(code)
+    codewords = codewords_of(code)
+    assert codewords.count == pytest.approx(lightest_words**2, rel=0.05)
+    (sent,), (in_message,) = codewords.planted(1, 0, np.random.default_rng(1))
+    message = np.zeros(code.message_shape, np.uint8)
+    message.flat[in_message] = 1
+    assert np.array_equal(np.flatnonzero(code.encode(message)), sent)
+
+
+@pytest.mark.slow
+def test_chase_lies_just_above_the_best_decoders_floor():
+    """(16,11)² has 140² codewords of weight 16. Chains from the waterfall of a larger code miss them."""
+    link = Link(code=(16, 11), modulation="bpsk", decoder="chase", quantizer="uniform,design_ebn0_db=3")
+    floors = SoftFloors(Trials(link), Course(1, (6,), None, 1, 64, 16), np.random.default_rng(1))
+    best_fer = 140**2 * stats.norm.sf(math.sqrt(2 * 16 * (11 / 16) ** 2 * 10**0.6))
+    _, (_, fer) = floors.at(6, ber=0)
+    assert best_fer < fer < 30 * best_fer
 
 
 def test_a_curve_that_the_link_contradicts_is_refused():

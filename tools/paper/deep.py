@@ -5,6 +5,7 @@ from typing import Any
 
 from feclink import Link, analysis
 from feclink._base.figures import figure
+from parity_product import MinSumOnLines, ParityProduct
 
 _HARD = "ibdd", "anchor", "ideal-ibdd"
 _ALL = *_HARD, "ibdd-sr", "ibdd-cr", "ibdd-cr-dithered"
@@ -17,6 +18,7 @@ GAINS = {
 }
 # Decoders that add LLRs, on (255,231)², and the Eb/N0 for which the gain of their 5-bit quantizer is set.
 SOFT_GAINS = {"wc-1": ("ibdd-wc", 3.9), "wc-4": ("ibdd-wc,tries=4", 3.6), "chase": ("chase", 3.4)}
+_SOFT_EFFORT = 0.5
 _TARGET_BER, _RUNS, _COUNTED_FAILURES = 1e-15, 4, 30
 # Long frames get less work, where a steep curve or a plain floor allows it.
 _WORK: dict[tuple[str, str], dict[str, float]] = {
@@ -40,6 +42,13 @@ CHECKS: dict[str, dict[str, Any]] = {
         "ebn0_db": 4.5,
     },
 }
+# The same behind the uniform quantizer: the code, the decoder, the Eb/N0 of the gain, and that of the count.
+SOFT_CHECKS: dict[str, tuple[Any, Any, float, float]] = {
+    "chase": ((16, 11), "chase", 3, 4.45),
+    "own": (ParityProduct(), MinSumOnLines, 3, 7.45),
+    "wc": ((63, 51), "ibdd-wc", 3.2, 3.4),
+}
+_SOFT_FAILURES = 15
 # Häger and Pfister's floors of the (256,239) staircase code, at the lowest raw BER of their curves.
 _PUBLISHED_RAW_BER, _PUBLISHED = 0.007812, {"ibdd": 4.283e-10, "anchor": 5.551e-11, "ideal-ibdd": 5.269e-11}
 
@@ -60,7 +69,7 @@ def gain(name: str, decoder: str, folder: Path, **where: Any) -> str:
 def soft_gain(name: str, folder: Path, **where: Any) -> str:
     decoder, design_db = SOFT_GAINS[name]
     link = _link(code=(255, 231), decoder=decoder, quantizer=f"uniform,design_ebn0_db={design_db}")
-    how = {"method": "splitting", "runs": _RUNS, "command": _COMMAND} | where
+    how = {"method": "splitting", "runs": _RUNS, "effort": _SOFT_EFFORT, "command": _COMMAND} | where
     results = analysis.sweep(link, target_ber=_TARGET_BER, out=folder / f"deep-255-{name}.json", **how)
     return f"{link.fec_code.label}: {analysis.target_line(results.targets[0])}"
 
@@ -71,6 +80,15 @@ def check(name: str, folder: Path, **where: Any) -> str:
     results = analysis.sweep(
         link, [link.ebn0_db], min_frame_errors=_COUNTED_FAILURES, max_frames=10**9, **where
     )
+    return f"{name}\n{results}"
+
+
+def soft_check(name: str, folder: Path, **where: Any) -> str:
+    code, decoder, design_db, ebn0_db = SOFT_CHECKS[name]
+    link = _link(code=code, decoder=decoder, quantizer=f"uniform,design_ebn0_db={design_db}")
+    where = {"out": folder / f"check-{name}.json", "command": _COMMAND} | where
+    analysis.sweep(link, [ebn0_db], method="splitting", runs=_RUNS, effort=0.25, **where)
+    results = analysis.sweep(link, [ebn0_db], min_frame_errors=_SOFT_FAILURES, max_frames=10**9, **where)
     return f"{name}\n{results}"
 
 
@@ -105,6 +123,8 @@ def draw(folder: Path) -> None:
 def run(folder: Path, scheduler: str | None) -> None:
     for name in CHECKS:
         print(check(name, folder, scheduler=scheduler), flush=True)
+    for name in SOFT_CHECKS:
+        print(soft_check(name, folder, scheduler=scheduler), flush=True)
     print(published_floors(folder, scheduler=scheduler), flush=True)
     for name, (_, decoders) in GAINS.items():
         for decoder in decoders:

@@ -50,11 +50,12 @@ class Codewords:
         return sent.reshape(count, -1), in_message.reshape(count, -1)
 
     def _spans(self, residual: np.ndarray) -> list[int]:
-        return [len(np.unique(each)) for each in np.divmod(residual, self._k)]
+        return [len(set(each.tolist())) for each in np.divmod(residual, self._k)]
 
     def has_stalled_on(self, pattern: np.ndarray, residual: np.ndarray, llrs: np.ndarray) -> bool:
         """All errors lie in it, and in each of its words, so that no other can claim the failure."""
-        return bool(np.isin(residual, pattern).all()) and min(self._spans(residual)) == self.side
+        is_inside = len(residual) <= len(pattern) and set(residual.tolist()) <= set(pattern.tolist())
+        return is_inside and min(self._spans(residual)) == self.side
 
     def may_hold(self, residual: np.ndarray) -> bool:
         return max(self._spans(residual)) <= self.side

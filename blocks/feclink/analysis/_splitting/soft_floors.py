@@ -1,7 +1,7 @@
 """The floors of a decoder that adds LLRs: on the smallest stall patterns, and on the lightest codewords.
 
 It ends on a stall pattern only where the noise around that helps, so its floor falls far faster than the
-textbook's. Each kind is therefore planted once, and its chains then climb the ladder beside the others.
+textbook's. The chains of each kind therefore climb the ladder beside the others.
 """
 
 import numpy as np
@@ -17,11 +17,13 @@ _TRIES_PER_MOVE = 4  # patterns that are planted at first, for each chain and ro
 _RIGHT_IN_A_CODEWORD = 0.5  # it is then as likely as the sent word
 _CODEWORD_MARGIN = 100  # how far above the best decoder's bound a real one's floor may lie
 _FEWEST_ROUNDS = 8
-_NEGLIGIBLE = 0.01
+_NEGLIGIBLE = 0.03
+# Chains that fail with the help of the noise around may never find those that fail without, and fall slower.
+_FOLLOWED_FALL = 30  # after which the pattern is planted anew
 
 
 class _Followed:
-    """One kind of pattern. If none of those planted survives, it adds nothing."""
+    """One kind of pattern. If none of those planted at first survives, it adds nothing."""
 
     def __init__(
         self,
@@ -33,26 +35,33 @@ class _Followed:
     ) -> None:
         self._trials, self._kind, self._right_share = trials, kind, right_share
         self._course, self._random = course, random
-        self._population: Population | None = None
         self._rates, self._rungs_ahead = np.zeros(2), list[float]()
+        self._rate_when_planted: float | None = None
         self.example: tuple[float, str, np.ndarray] | None = None
 
-    def _plant(self, probabilities: np.ndarray) -> Population:
+    def _plant(self, ebn0_db: float) -> None:
+        """The new chains take over, unless the old ones have a higher rate."""
         trials, course = self._trials, self._course
-        self._planting = planting = Planting(trials, self._kind, self._random)
+        probabilities, is_strong = trials.classes.probabilities(ebn0_db), trials.classes.is_strong
+        planting = Planting(trials, self._kind, self._random)
         population = Population(trials, planting.has_stalled, planting.levels, planting.moves, self._random)
         first_shift = planting.shift_for(probabilities, self._right_share)
         tries = _TRIES_PER_MOVE * course.chains * course.rounds
         population.fill_from(tries, planting.shifted(probabilities, first_shift), course.chains)
         if population.rate:
             planting.unshift(population, probabilities, first_shift, max(course.rounds // 2, _FEWEST_ROUNDS))
-        is_strong = trials.classes.is_strong
         if is_strong.sum() > 1:
             planting.moves.append([Move(range(len(trials.levels)), is_strong, FREE, stride=1)])
-        return population
+        if self._rate_when_planted is None or population.rate > self._population.rate:
+            self._planting: Planting = planting
+            self._population: Population = population
+        self._rate_when_planted = self._population.rate
 
-    def _measure(self, population: Population, ebn0_db: float) -> None:
-        trials = self._trials
+    def _measure(self, ebn0_db: float) -> None:
+        trials, population = self._trials, self._population
+        if not population.rate:
+            self._rates = np.zeros(2)
+            return
         stalled, _ = self._planting.planted(population.chains)
         errors = np.mean([len(trials.wrong_bits(packed)) for packed in trials.decoded(stalled)])
         self._rates = self._kind.count * population.rate * np.array([errors / trials.frame_bits, 1])
@@ -60,18 +69,19 @@ class _Followed:
 
     def at(self, ebn0_db: float, ber: float) -> np.ndarray:
         """The BER and the FER. While they are negligible beside `ber`, its chains wait, and give 0."""
-        classes, population = self._trials.classes, self._population
-        if population is None:
-            population = self._population = self._plant(classes.probabilities(ebn0_db))
-            if population.rate:
-                self._measure(population, ebn0_db)
+        if self._rate_when_planted is None:
+            self._plant(ebn0_db)
         else:
             self._rungs_ahead.append(ebn0_db)
-        while self._rungs_ahead and self._rates[0] > _NEGLIGIBLE * ber:
-            rung = self._rungs_ahead.pop(0)
-            population.lead_to(self._planting.shifted(classes.probabilities(rung), 0), self._course.rounds)
-            self._measure(population, rung)
-        return np.zeros(2) if self._rungs_ahead else self._rates
+            if self._rates[0] <= _NEGLIGIBLE * ber:
+                return np.zeros(2)
+            while self._rungs_ahead:
+                probabilities = self._trials.classes.probabilities(self._rungs_ahead.pop(0))
+                self._population.lead_to(self._planting.shifted(probabilities, 0), self._course.rounds)
+            if self._population.rate < self._rate_when_planted / _FOLLOWED_FALL:
+                self._plant(ebn0_db)
+        self._measure(ebn0_db)
+        return self._rates
 
 
 class SoftFloors:
