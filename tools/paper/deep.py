@@ -46,7 +46,7 @@ CHECKS: dict[str, dict[str, Any]] = {
 SOFT_CHECKS: dict[str, tuple[Any, Any, float, float]] = {
     "chase": ((16, 11), "chase", 3, 4.45),
     "own": (ParityProduct(), MinSumOnLines, 3, 7.45),
-    "wc": ((63, 51), "ibdd-wc", 3.2, 3.4),
+    "wc": ((63, 51), "ibdd-wc", 3.2, 3.25),
 }
 _SOFT_FAILURES = 15
 # Häger and Pfister's floors of the (256,239) staircase code, at the lowest raw BER of their curves.
