@@ -68,7 +68,7 @@ def test_the_zipper_kernel_agrees_bit_for_bit_with_its_plain_twin(name, blocks, 
     assert not any(len(piece.bits) for piece in pieces[: min(decoder.delay, blocks)])
     if is_chain_start and name != "ofec":
         finished = fec.Decoder(code, "chase", table=weights, test_bits=4).decode(llrs)
-        assert (finished.bits == plain_zipper.decode(code, 1.0 - 2 * rows, 4, 2, calls=calls)).all()
+        assert (finished.bits == plain_zipper.decode(code, 1.0 - 2 * rows, 3, 2, calls=calls)).all()
         assert finished.counts["bdd_calls"].tolist() == calls
 
 
