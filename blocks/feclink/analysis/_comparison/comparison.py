@@ -20,7 +20,7 @@ Source = SweepResults | str | Path
 def _key(groups: list[Group]) -> list[str]:
     """How to read the table."""
     rows = [row for group in groups for row in group.rows]
-    notes = ["Eb/N0, its 95% interval, the net coding gain and the gap to the soft Shannon limit are in dB."]
+    notes = ["± is the 95% interval, Gain the net coding gain, and Gap that to the soft Shannon limit."]
     if len(groups) > 1:
         notes.append("Rows are ranked only under one heading: another target or channel does not compare.")
     if any(len({row["modulation"] for row in group.rows}) > 1 for group in groups):

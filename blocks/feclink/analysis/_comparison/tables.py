@@ -59,10 +59,10 @@ _COLUMNS = [
     _Column("Basis", lambda row: row["basis"], is_number=False),
     _Column("Overhead", _number("overhead", ".1%")),
     _Column("Raw BER", _number("pre_fec_ber", ".2e")),
-    _Column("Eb/N0", _number("ebn0_db", ".2f")),
+    _Column("Eb/N0 dB", _number("ebn0_db", ".2f")),
     _Column("±", _half_interval),
-    _Column("Gain", _number("net_coding_gain_db", ".2f")),
-    _Column("Gap", _number("shannon_gap_db", ".2f")),
+    _Column("Gain dB", _number("net_coding_gain_db", ".2f")),
+    _Column("Gap dB", _number("shannon_gap_db", ".2f")),
     *map(_cost_column, COSTS.values()),
 ]
 
@@ -112,14 +112,13 @@ def markdown(groups: list[Group], notes: list[str]) -> str:
 def _latex_number(cell: str) -> str:
     if cell == _UNKNOWN:
         return "--"
-    return re.sub(r"([\d.]+)e([-+])0*(\d+)", r"$\1\\cdot10^{\2\3}$", latex_text(cell))
+    with_powers = re.sub(r"([\d.]+)e([-+])0*(\d+)", r"$\1{\\cdot}10^{\2\3}$", latex_text(cell))
+    return with_powers.replace(r"$1{\cdot}", "$")
 
 
 def _latex_heading(heading: str) -> str:
     """On two lines, so that the table is narrower."""
-    if heading == "Eb/N0":
-        return "$E_b/N_0$"
-    first, _, second = latex_text(heading).partition(" ")
+    first, _, second = latex_text(heading).replace("Eb/N0", "$E_b/N_0$").partition(" ")
     return rf"\shortstack[r]{{{first}\\{second}}}" if second else first
 
 
@@ -129,14 +128,14 @@ def latex(groups: list[Group], notes: list[str]) -> str:
     forms = [_latex_number if column.is_number else latex_text for column in columns]
     alignment = "".join("r" if column.is_number else "l" for column in columns)
     lines = [r"% Needs \usepackage{booktabs}.", *(f"% {' '.join(note.split())}" for note in notes)]
-    lines += [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule"]
+    lines += [r"{\setlength{\tabcolsep}{3pt}%", rf"\begin{{tabular}}{{{alignment}}}", r"\toprule"]
     lines.append(" & ".join(_latex_heading(column.heading) for column in columns) + r" \\")
     for group in groups:
         title = _latex_number(group.title)
         lines += [r"\midrule", rf"\multicolumn{{{len(columns)}}}{{l}}{{\emph{{{title}}}}} \\"]
         for cells in _cells(group, columns):
             lines.append(" & ".join(form(cell) for form, cell in zip(forms, cells, strict=True)) + r" \\")
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}}", ""])
 
 
 def _flat_rows(groups: list[Group]) -> list[dict[str, Any]]:

@@ -150,7 +150,7 @@ def _draw(axes: Any, lines: list[Series], x: str, y: str, thresholds: bool) -> N
                 axes.axvline(at, color=style["color"], ls=":", lw=1.1)
     points = [point for line in lines for point in line.points]
     if has_threshold:
-        axes.plot([], [], color="0.3", ls=":", label="density evolution threshold")
+        axes.plot([], [], color="0.3", ls=":", label="density evolution")
     if any(not point[y] for point in points):
         axes.plot([], [], color="0.3", marker=r"$\downarrow$", ms=7, ls="", label="no errors: 95% bound")
     if y == "ber" and any(point.get("textbook_floor") for point in points):

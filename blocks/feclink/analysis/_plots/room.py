@@ -6,7 +6,8 @@ from typing import Any
 _INSIDE = "lower left", "upper right", "lower right", "upper left", "center left", "center right"
 _COMPACT = {
     "labelspacing": 0.25,
-    "handlelength": 1.5,
+    "fontsize": 7.5,
+    "handlelength": 2.4,
     "handletextpad": 0.5,
     "columnspacing": 0.8,
     "borderpad": 0.2,
