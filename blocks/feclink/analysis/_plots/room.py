@@ -15,6 +15,7 @@ _COMPACT = {
 _OPAQUE = {"frameon": True, "framealpha": 1, "edgecolor": "none"}
 _WIDE_INCHES = 5  # a narrower figure has no room for a legend at its side
 _CLEARANCE_POINTS = 3  # about a marker's radius
+_GAP_EMS = 0.3
 _POINTS_AN_INCH = 72
 
 
@@ -71,7 +72,7 @@ def place_legend(axes: Any) -> None:
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
         return
     em = axes.get_legend().get_texts()[0].get_fontsize() * pixels_a_point(axes)
-    below_captions = (axes.bbox.y0 - axes.xaxis.get_tightbbox().y0) / em
+    below_captions = (axes.bbox.y0 - axes.xaxis.get_tightbbox().y0) / em + _GAP_EMS
     for columns in 2, 1:
         legend = axes.legend(
             loc="upper center",
