@@ -18,7 +18,7 @@ GAINS = {
 }
 # Decoders that add LLRs, on (255,231)², and the Eb/N0 for which the gain of their 5-bit quantizer is set.
 SOFT_GAINS = {"wc-1": ("ibdd-wc", 3.9), "wc-4": ("ibdd-wc,tries=4", 3.6), "chase": ("chase", 3.4)}
-_SOFT_EFFORT = 0.5
+_SOFT_EFFORTS = {"wc-1": 0.5, "wc-4": 0.5, "chase": 1}
 _TARGET_BER, _RUNS, _COUNTED_FAILURES = 1e-15, 4, 30
 # Long frames get less work, where a steep curve or a plain floor allows it.
 _WORK: dict[tuple[str, str], dict[str, float]] = {
@@ -69,7 +69,7 @@ def gain(name: str, decoder: str, folder: Path, **where: Any) -> str:
 def soft_gain(name: str, folder: Path, **where: Any) -> str:
     decoder, design_db = SOFT_GAINS[name]
     link = _link(code=(255, 231), decoder=decoder, quantizer=f"uniform,design_ebn0_db={design_db}")
-    how = {"method": "splitting", "runs": _RUNS, "effort": _SOFT_EFFORT, "command": _COMMAND} | where
+    how = {"method": "splitting", "runs": _RUNS, "effort": _SOFT_EFFORTS[name], "command": _COMMAND} | where
     results = analysis.sweep(link, target_ber=_TARGET_BER, out=folder / f"deep-255-{name}.json", **how)
     return f"{link.fec_code.label}: {analysis.target_line(results.targets[0])}"
 

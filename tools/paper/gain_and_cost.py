@@ -53,7 +53,10 @@ def split(folder: Path, **where: Any) -> list[Path]:
     for name in _SPLIT:
         for decoder in deep.GAINS[name][1]:
             print(deep.gain(name, decoder, folder, **where), flush=True)
-    return [folder / f"deep-{name}.json" for name in _SPLIT]
+    for name in deep.SOFT_GAINS:
+        print(deep.soft_gain(name, folder, **where), flush=True)
+    names = *_SPLIT, *(f"255-{name}" for name in deep.SOFT_GAINS)
+    return [folder / f"deep-{name}.json" for name in names]
 
 
 def publish(files: list[Path], folder: Path) -> None:
