@@ -21,6 +21,7 @@ class Counted(NamedTuple):
 
 _PRODUCT = {"ibdd": 4.56, "anchor": 4.36, "ideal-ibdd": 4.24, "ibdd-sr": 4.26, "ibdd-cr": 4.2}
 _PRODUCT |= {"ibdd-cr-dithered": 4.04, "ibdd-wc": 3.8, "ibdd-wc,tries=4": 3.5, "chase": 3.1}
+_PRODUCT |= {"ibdd-cr-extrinsic": 4.25}
 COUNTED = {
     "kp4": Counted("kp4", {"bdd": 9.2}, "pam4"),
     "802-3dj": Counted("802.3dj", {"chase": 8.2}, "pam4"),
