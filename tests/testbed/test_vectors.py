@@ -5,7 +5,7 @@ import json
 import numpy as np
 import plain_confidence
 import pytest
-from feclink import BITS, FeclinkError, Link, channels, fec, testbed
+from feclink import BITS, FeclinkError, Link, fec, testbed
 from feclink.fec._traces.product import IbddTracer
 from plain_reed_solomon import PlainReedSolomon
 from support import Collected, assert_clear_error, feclink, feclink_json
@@ -40,7 +40,7 @@ def contents(folder):
         {},
         {"llr_bits": 3, "decoder": "ibdd-sr"},
         {"llr_bits": 8, "quantizer": "matched", "decoder": "ibdd-cr-dithered"},
-        {"quantizer": "uniform", "channel": [channels.RayleighFading()], "ebn0_db": 6.5},
+        {"quantizer": "uniform", "channel": ["rayleigh"], "ebn0_db": 6.5},
         {"decoder": "ibdd", "soft_iterations": 0, "plain_iterations": 0},
         {"code": "bch:31,21", "decoder": "bdd"},
         pytest.param({"code": "31,21x63,45", "ebn0_db": 2.3}, marks=pytest.mark.slow),
@@ -148,7 +148,7 @@ def test_only_force_overwrites_and_it_leaves_no_stale_file_but_all_of_the_users(
         ({}, {"pick": "any,fail"}, "twice"),
         ({}, {"pick": "fails"}, "choose one of"),
         ({}, {"frames": 0}, "number of frames"),
-        ({"llr_bits": 3, "channel": [channels.RayleighFading()]}, {}, "uniform or matched"),
+        ({"llr_bits": 3, "channel": ["rayleigh"]}, {}, "uniform or matched"),
     ],
 )
 def test_what_it_cannot_serve_is_refused(settings, options, words, tmp_path):
