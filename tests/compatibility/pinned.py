@@ -45,6 +45,9 @@ def fields_of(value):
     return {bool: "boolean", int: "number", float: "number", str: "string"}.get(type(value))
 
 
+_MENUS = "/choices/", "as given/decoders/"  # lists of what is offered, which may grow at their ends
+
+
 def assert_keeps(old, new, where="the result"):
     """All that `old` has is in `new`, with the same value. A mapping may have gained keys."""
     if isinstance(new, np.ndarray | np.generic):
@@ -56,7 +59,7 @@ def assert_keeps(old, new, where="the result"):
             assert_keeps(value, new[name], f"{where}/{name}")
     elif isinstance(old, list) and not isinstance(new, list | tuple):
         assert new == tuple(old), f"{where} was {old}, and is {new}"
-    elif isinstance(old, list) and "/choices/" in where:  # a menu may grow at its end
+    elif isinstance(old, list) and any(menu in where for menu in _MENUS):
         assert list(new[: len(old)]) == old, f"{where} was {old}, and is {new}"
     elif isinstance(old, list):
         assert len(new) == len(old), f"{where} was {old}, and is {new}"

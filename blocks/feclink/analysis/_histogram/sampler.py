@@ -24,7 +24,7 @@ _TAGS = "symbol_errors", "corrected_bits"
 
 
 class _Sink(BerSink):
-    is_trusted = True
+    is_trusted = joins_meters = True
 
     def start(self) -> None:
         super().start()
