@@ -44,7 +44,7 @@ CHECKS: dict[str, dict[str, Any]] = {
 }
 # The same behind the uniform quantizer: the code, the decoder, the Eb/N0 of the gain, and that of the count.
 SOFT_CHECKS: dict[str, tuple[Any, Any, float, float]] = {
-    "chase": ((16, 11), "chase", 3, 4.45),
+    "chase": ((16, 11), "chase", 3, 4.72),
     "own": (ParityProduct(), MinSumOnLines, 3, 7.45),
     "wc": ((63, 51), "ibdd-wc", 3.2, 3.25),
 }
