@@ -90,6 +90,7 @@ assert "zmm" not in (assembly := next(iter(_add.inspect_asm().values()))) and "y
     assert list(map(counts, json.loads(result.stdout))) == [counts(Link(**case).run(30)) for case in cases]
 
 
+@pytest.mark.slow
 def test_a_change_in_an_imported_file_gives_no_stale_kernel_and_no_cache_no_crash(tmp_path):
     shutil.copytree(PACKAGE, tmp_path / "feclink")
     script = "import logging; logging.basicConfig(level=20)"

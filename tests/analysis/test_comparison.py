@@ -53,6 +53,7 @@ def test_an_older_file_shows_no_cost_and_cannot_be_drawn(tmp_path):
         comparison.plot(tmp_path / "gain.png")
 
 
+@pytest.mark.slow
 def test_other_targets_and_channels_are_ranked_apart(small):
     faded = analysis.sweep(SMALL.varied(channel=[channels.RayleighFading()]), **QUICK)
     comparison = analysis.compare([faded, small, RESULTS / "deep-g709-2.json", small])

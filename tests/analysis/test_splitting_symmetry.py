@@ -82,6 +82,7 @@ def test_a_broken_promise_is_refused(code, decoder, message):
 
 
 @pytest.mark.parametrize("name", [name for name in fec.DECODERS if name != "chase"])
+@pytest.mark.slow
 def test_our_decoders_make_the_same_errors_on_any_word(name):
     decoder, random = fec.Decoder((31, 21), name), np.random.default_rng(1)
     llrs = random.normal(25, 18, (40, 31, 31)).clip(-128, 127).astype(np.int8)

@@ -62,6 +62,7 @@ def test_a_killed_sweep_resumes_with_the_same_counts_and_leaves_no_worker(local,
     assert out.read_bytes() == before
 
 
+@pytest.mark.slow
 def test_points_are_listed_in_the_order_asked_whichever_was_saved_first(tmp_path):
     options = {"max_frames": 5, "processes": 1, "out": tmp_path / "ber.json"}
     analysis.sweep(LINK, [4.2], decoders=["anchor", "ibdd-sr"], **options)
@@ -88,6 +89,7 @@ def test_a_search_that_is_stopped_again_and_again_ends_as_an_unbroken_one(tmp_pa
     assert resumed.targets == unbroken.targets
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_gives_the_local_counts(local, tmp_path):
     import distributed
     import psutil
@@ -155,6 +157,7 @@ def test_plots_in_every_format(local, tmp_path, suffix, magic):
     assert magic in path.read_bytes()
 
 
+@pytest.mark.slow
 def test_tuning_beats_its_start_on_frames_that_it_never_saw(tmp_path):
     link = Link(code=(63, 51), modulation="bpsk", ebn0_db=3.6, seed=9)
     feclink_result = feclink(

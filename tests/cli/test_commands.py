@@ -17,6 +17,7 @@ def test_link_prints_one_object_with_the_counts_of_the_library():
 
 
 @pytest.mark.parametrize("command", COMMANDS.split())
+@pytest.mark.slow
 def test_every_command_has_help_with_an_example(command):
     result = feclink(command, "--help")
     assert result.returncode == 0 and result.stdout.count(f"feclink {command}") >= 2

@@ -29,6 +29,7 @@ def whole(found):
     "name, dtype, centre, full_scale",
     [("cf32", "<f4", 0, 1), ("sc16", "<i2", 0, 32767), ("sc8", "i1", 0, 127), ("cu8", "u1", 127.5, 127.5)],
 )
+@pytest.mark.slow
 def test_pulses_fill_the_dac_without_clipping(tmp_path, name, dtype, centre, full_scale):
     path = tmp_path / f"wave.{name}"
     sent = feclink_json("tx", "--sps", 2.5, "--out", path, "--frames", 4, *ONE)

@@ -151,6 +151,7 @@ def test_tx_pipes_into_rx_with_its_report_aside(tmp_path):
     assert (found["frames"], found["bit_errors"]) == (12, 0) and not os.listdir(tmp_path)
 
 
+@pytest.mark.slow
 def test_fewer_blocks_than_the_window_holds_are_an_error(tmp_path):
     code, path = ("--code", "staircase:62,44"), tmp_path / "short.cf32"
     assert feclink("tx", *code, "--frames", 3, "--out", path).returncode == 0

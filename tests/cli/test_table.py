@@ -15,6 +15,7 @@ def test_the_thresholds_in_use_are_those_of_the_plain_model():
     assert list(map(float, last_line[-2:])) == [column[-1] for column in table["in_use"].values()]
 
 
+@pytest.mark.slow
 def test_the_kernel_flips_a_failed_words_bit_just_below_the_threshold_in_use():
     table = fec.CombiningTable((0, 0), (0, 0), (0.3, 0.3))
     threshold = fec.weights_in_use(table)["fail"][0]

@@ -1,5 +1,6 @@
 """Command lines written for each release still run, and print the same JSON."""
 
+import pytest
 from compatibility import commands
 from compatibility.pinned import assert_keeps, assert_keeps_fields, fields_of
 from compatibility.releases import RELEASES
@@ -16,6 +17,7 @@ def test_each_command_has_its_options_and_their_defaults(tmp_path):
                 assert default in (None, found[command][flag]), f"{command} {flag} has another default"
 
 
+@pytest.mark.slow
 def test_commands_print_the_same_values_and_fields(tmp_path):
     outputs = commands.outputs(RELEASES[-1].all_recipes(commands.LINES), tmp_path)
     for release in RELEASES:

@@ -60,6 +60,7 @@ def test_a_sweep_exports_its_old_columns(path, tmp_path):
 
 
 @for_each_file
+@pytest.mark.slow
 def test_a_sweep_plots_each_of_its_error_rates(path):
     axes = analysis.SweepResults.load(path).plot()
     drawn = [tuple(place) for line in axes.lines for place in line.get_xydata()]

@@ -64,6 +64,7 @@ def test_a_lost_block_is_counted_and_the_decoder_recovers(decoder, ebn0_db):
     assert (after.frames, after.bit_errors) == (100, 0)
 
 
+@pytest.mark.slow
 def test_the_genie_works_across_frame_sync_but_not_across_a_gap():
     genie = replace(LINK, decoder="ideal-ibdd", ebn0_db=4.5)
     report = replace(genie, channel=[channels.Impairments(delay=9, phase=1)]).run(40, first_frame=5)

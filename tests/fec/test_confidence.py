@@ -152,6 +152,7 @@ def test_weights_are_stored_and_decide_the_counts(tmp_path):
     assert loaded.run(frames=50).bit_errors != link.run(frames=50).bit_errors
 
 
+@pytest.mark.slow
 def test_a_window_runs_the_weights_that_were_tuned_for_it():
     link = Link(code="staircase:30,20", modulation="bpsk", decoder="ibdd-wc,iterations=2", window=4)
     weights = analysis.tune(link, generations=4, threads=1)

@@ -68,6 +68,7 @@ def test_any_table_agrees_with_the_plain_twin(seed):
 @pytest.mark.parametrize(
     "n, k", [(15, 7), (31, 26), (63, 36), (128, 113), (195, 178), (255, 223), (256, 239), (511, 493)]
 )
+@pytest.mark.slow
 def test_every_code_gets_a_table_that_does_no_harm(n, k):
     code = ProductCode(BchCode(n, k))
     ebn0_db = analysis.threshold(code, decoder="ibdd", iterations=12) + 0.2

@@ -19,6 +19,7 @@ def bad_frames(**settings):
 
 @pytest.mark.parametrize("quantizer", ["lloyd-max", "matched"])
 @pytest.mark.parametrize("modulation", WATERFALL_DB)
+@pytest.mark.slow
 def test_no_soft_decoder_is_clearly_worse_than_ibdd(modulation, quantizer):
     worse = {}
     for above_db in ABOVE_DB:

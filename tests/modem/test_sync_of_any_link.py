@@ -48,6 +48,7 @@ def test_version_2_is_only_for_what_version_1_cannot_say():
         ({"code": BCH, "seed": 2}, {"code": BCH}, "seed .* differs"),
     ],
 )
+@pytest.mark.slow
 def test_a_mismatch_is_named(sent, expected, message):
     header = Header.parse(Header.describing(Link(**sent).symbols).digits()[0])
     header.require_fit(Link(**sent).symbols)

@@ -17,6 +17,7 @@ def handle():
         yield running
 
 
+@pytest.mark.slow
 def test_each_setting_has_exactly_the_counts_of_its_own_frames():
     link, sink = Link(ebn0_db=7.5), meters.BerSink()
     changes = [{"ebn0_db": 7.6}, {"decoder": "ibdd-sr", "ebn0_db": 7.65}, None, {"decoder": "ideal-ibdd"}]
@@ -97,6 +98,7 @@ def test_a_plain_req_socket_can_drive_it_and_bad_requests_are_counted(handle, ip
         assert (reply["meters"]["settings"]["esn0_db"], reply["requests_refused"]) == (14, 1)
 
 
+@pytest.mark.slow
 def test_ctl_steers_a_link_and_the_log_keeps_every_segment(start, ipc, tmp_path):
     (log := tmp_path / "log.jsonl").write_text('{"earlier run": 1}\n{"cut sh')
     link = start("link", "--duration", "inf", "--rate", "20M", "--control", ipc("c"), "--log", log, "--json")

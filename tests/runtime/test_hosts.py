@@ -93,6 +93,7 @@ def namespaces():
             subprocess.run(["ip", "netns", "delete", name], capture_output=True)
 
 
+@pytest.mark.slow
 def test_the_link_survives_a_five_second_cut_between_two_hosts(namespaces, start, keys, ipc):
     here, there = (("ip", "netns", "exec", name, *FECLINK) for name in namespaces)
     address, common = "tcp://10.0.0.1:5555", ("--json", "--processes", 1)

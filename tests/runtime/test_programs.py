@@ -42,6 +42,7 @@ def test_the_zmq_channel_block_gives_the_counts_of_the_built_in_one(start, ipc):
 
 
 @pytest.mark.parametrize("victim", ["tx", "channel", "rx"])
+@pytest.mark.slow
 def test_a_restarted_program_rejoins_and_the_frames_add_up(start, ipc, victim):
     commands = {
         "tx": ("tx", "--out", ipc("a"), "--rate", "30M", "--duration", "inf"),
@@ -83,6 +84,7 @@ def test_a_stalled_receiver_holds_the_sender_back_and_loses_nothing(start, ipc):
 
 
 @pytest.mark.parametrize("option, value", [("--seed", 9), ("--modulation", "qpsk"), ("--code", "255,239")])
+@pytest.mark.slow
 def test_both_ends_say_which_setting_differs(start, ipc, option, value):
     sender, receiver = start("tx", "--out", ipc("a"), option, value), start("rx", "--in", ipc("a"), *ONE)
     for program in receiver, sender:
@@ -119,6 +121,7 @@ def test_a_command_that_came_too_early_is_not_carried_out_later(start, ipc):
 
 
 @pytest.mark.parametrize("command", [("rx", "--in"), ("tx", "--out")])
+@pytest.mark.slow
 def test_a_silent_peer_shows_as_waiting_until_the_timeout(command):
     result = feclink(*command, endpoint := tcp(), "--timeout", 3, *ONE)
     assert_clear_error(result.returncode, result.stderr, "gave up after 3 s", endpoint)

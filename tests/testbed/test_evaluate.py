@@ -29,6 +29,7 @@ RX = noisy(TX)
 
 
 @needs_shared
+@pytest.mark.slow
 def test_the_measured_amplifier(tmp_path):
     files = "--tx", f"{MEASURED}:tx", "--rx", f"{MEASURED}:rx", "--plot", tmp_path / "p.png"
     found = feclink_json(
@@ -64,6 +65,7 @@ def test_the_measured_amplifier_from_every_format(tmp_path, name):
 @pytest.mark.parametrize(
     "settings", [{"ebn0_db": 7.58}, {"ebn0_db": 7.68, "llr_bits": 3}, {"ebn0_db": 4.13, "modulation": "bpsk"}]
 )
+@pytest.mark.slow
 def test_on_awgn_it_agrees_with_the_link_and_with_theory(settings):
     link = Link(**settings)
     tx = sent(2_000_000, link.modulation)

@@ -124,6 +124,7 @@ def test_bits_and_llrs_of_either_sign(gnuradio):
         ({"pattern": "pub-sub", "key": "a"}, {"pattern": "pub-sub", "key": "b"}, "key differs"),
     ],
 )
+@pytest.mark.slow
 def test_a_mismatch_is_named(gnuradio, theirs, ours, message):
     with pytest.raises(RunError, match=message):
         round_trip(GnuRadioChannel(*gnuradio(**theirs), GnuRadioFormat(**ours), timeout=30), 20)
@@ -196,6 +197,7 @@ def test_a_separate_receiver_of_bare_frames_follows_each_senders_tags(gnuradio):
 
 @needs_gnuradio
 @pytest.mark.parametrize("transport, pattern", [("tcp", "push-pull"), ("ipc", "pub-sub")])
+@pytest.mark.slow
 def test_a_slow_reader_gets_the_last_frames(gnuradio, ipc, transport, pattern):
     """The reader takes nothing for longer than a closing socket lingers."""
     out = tcp() if transport == "tcp" else ipc("a")
