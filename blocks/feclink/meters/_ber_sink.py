@@ -184,8 +184,10 @@ class BerSink(Block):
             self._follow_settings(batch, now)
             self._count_gap(batch)
             counts = self._counts(batch, bits, errors)
+            self._whole_run.counts += counts
+            is_whole_run = self._segment.number == 0  # one sum then serves both
+            self._segment.counts = self._whole_run.counts if is_whole_run else self._segment.counts + counts
             for stretch in self._segment, self._whole_run:
-                stretch.counts += counts
                 stretch.ended = now
                 if latencies is not None:
                     stretch.latencies.add(latencies, batch.number("deadline"))

@@ -238,6 +238,8 @@ class Decoder:
     def _with_extras(self, checked: Decoding, result: Any) -> Decoding:
         if not isinstance(result, Decoding):
             return checked
+        if self._choice.is_built_in:
+            return Decoding(*checked, llrs=result.llrs, counts=result.counts)
         frames, counts = len(checked.bits), {name: np.asarray(each) for name, each in result.counts.items()}
         for name, values in counts.items():
             if values.shape[:1] != (frames,) or values.dtype.kind not in "iu":
