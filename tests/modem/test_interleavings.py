@@ -102,6 +102,11 @@ def test_the_line_of_ofec_carries_the_standards_bits(tmp_path):
     assert (report.bits, report.bit_errors) == (4 * 298_368, 0) and report.pre_fec_ber > 1e-3
 
 
+def test_tuning_asks_for_one_encoders_stream():
+    with pytest.raises(InputError, match="leave out --interleaver"):
+        analysis.tune(Link(code="ofec", interleaver="ofec,variant=qpsk"), generations=4)
+
+
 def test_arrays_pass_through_a_delaying_interleaver(tmp_path):
     bits = np.random.default_rng(1).integers(0, 2, (5, 231), np.uint8)
     np.save(tmp_path / "bits.npy", bits)

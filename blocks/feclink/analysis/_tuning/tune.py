@@ -43,6 +43,8 @@ def tune(
 
 
 def _plan_for(link: Link) -> Plan:
+    if link._interleaving._streams > 1:
+        raise InputError("tune works on one encoder's stream; leave out --interleaver")
     code, weights = link.fec_code, link.fec_decoder().weights
     if weights is None:
         raise link._choice.lack_of_table(code)
