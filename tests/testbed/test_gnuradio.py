@@ -264,8 +264,9 @@ def test_tag_offsets_keep_bare_frames_aligned_across_a_loss(ipc):
         peer.bind(ipc("a"))
         handle = Flowgraph().connect(source, meters.BerSink()).start()
         for first, stop in (0, 130), (130, 250), (420, 900):
-            peer.send(tag_header(first, []) + items[first:stop].tobytes())
+            # The damaged one first: after its last frame the source hangs up, and a send would block.
             peer.send(tag_header(stop, [(0, 0)])[:-3])
+            peer.send(tag_header(first, []) + items[first:stop].tobytes())
             time.sleep(0.01)
         found = handle.wait(30).meters
     assert [found[name] for name in ("frames", "frames_lost", "bit_errors", "items_skipped")] == [
