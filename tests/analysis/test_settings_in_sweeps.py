@@ -210,6 +210,7 @@ def test_codes_of_one_name_get_their_own_noise_and_labels_and_resume(mine, tmp_p
 @pytest.mark.parametrize(
     ("name", "old", "new"), [("mine.py", "np.tanh", "np.sign"), ("gain.txt", "1.3", "1.1")]
 )
+@pytest.mark.slow
 def test_a_part_that_has_changed_adds_no_counts(mine, tmp_path, name, old, new):
     command = *SWEEP, "--ebn0", 4, "--channel", f"{mine}:Bender", "--out", tmp_path / "r.json"
     feclink_json(*command)

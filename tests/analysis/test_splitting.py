@@ -87,6 +87,7 @@ def test_stall_patterns_are_as_many_as_the_closed_forms_say():
 
 
 @pytest.mark.parametrize("code", [(63, 45), "staircase:62,50", pytest.param("ofec", marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_a_planted_pattern_stalls_the_genie_and_is_recognised(code):
     trials = trials_of(Link(code=code, modulation="bpsk", decoder="ideal-ibdd"))
     stalls, llrs = stalls_of(trials.code), np.full(len(trials.levels), 50, np.int8)

@@ -21,6 +21,7 @@ SHORT, LONG = (255, 231), (511, 484)
         (LONG, "bpsk", "ibdd", 5.1, 1276),
     ],
 )
+@pytest.mark.slow
 def test_bad_frames_match_the_reference(code, modulation, decoder, ebn0_db, frames_for_150_bad):
     link = Link(code=code, modulation=modulation, decoder=decoder, ebn0_db=ebn0_db, demapper="exact")
     assert 1 / 1.4 < link.run(2 * frames_for_150_bad).frame_errors / 300 < 1.4

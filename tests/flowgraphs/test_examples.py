@@ -24,6 +24,7 @@ def run(script, *arguments):
         ("live_control.py", r"7.5 dB: BER .*\n7.6 dB: BER .*\n7.7 dB: BER "),
     ],
 )
+@pytest.mark.slow
 def test_example(script, expected):
     result = run(script)
     assert result.returncode == 0 and re.search(expected, result.stdout), result.stdout + result.stderr

@@ -117,6 +117,7 @@ def test_arrays_pass_through_a_delaying_interleaver(tmp_path):
     assert (np.load(tmp_path / "out.npy") == bits).all()
 
 
+@pytest.mark.slow
 def test_three_programs_count_as_one_link_does(start, ipc):
     link = replace(WORD, interleaver=LATE, ebn0_db=5)
     options = "--code", link.code, "--modulation", "bpsk", "--interleaver", LATE
@@ -126,6 +127,7 @@ def test_three_programs_count_as_one_link_does(start, ipc):
     assert counts(received) == counts(link.run(300)) and received["bit_errors"]
 
 
+@pytest.mark.slow
 def test_a_recording_made_with_another_interleaver_is_refused(tmp_path):
     options = "--code", "63,45", "--modulation", "qpsk"
     feclink_json("tx", "--out", tmp_path / "a.cf32", "--frames", 4, "--interleaver", "none", *options)

@@ -45,6 +45,7 @@ def test_binding_beyond_loopback_must_be_asked_for():
         ControlServer("tcp://0.0.0.0:5555", security=Security(allow_remote=True))
 
 
+@pytest.mark.slow
 def test_only_a_trusted_key_reads_frames_or_changes_a_setting(start, keys):
     data, control = tcp(), tcp()
     sender = start("tx", "--out", data, "--frames", 50, "--control", control, "--json", *keys("tx", "rx"))

@@ -61,6 +61,7 @@ def test_every_socket_pattern_with_and_without_tags(gnuradio, pattern, key, pass
 
 
 @needs_gnuradio
+@pytest.mark.slow
 def test_a_thousand_frames_cross_channel_model_whole(gnuradio):
     found = feclink_json("link", "--via", ",".join(gnuradio(middle="channel_model")), "--frames", 1000)
     assert (found["frames"], found["frames_lost"], found["bit_errors"], found["end_found"]) == (
