@@ -24,6 +24,7 @@ from feclink.modem._density import (
     llr_magnitudes as llr_magnitudes,
     llrs_given_zero as llrs_given_zero,
 )
+from feclink.modem._interleaving import gather as gather
 from feclink.modem._interleavings import (
     Interleaving,
     checked_order as checked_order,

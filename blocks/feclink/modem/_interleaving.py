@@ -55,7 +55,7 @@ def _shuffle(frames: np.ndarray, output: np.ndarray, shifts: np.ndarray, squares
 
 
 @kernel
-def _gather(frames: np.ndarray, order: np.ndarray, output: np.ndarray) -> None:
+def gather(frames: np.ndarray, order: np.ndarray, output: np.ndarray) -> None:
     places = pointer(order)
     for frame in range(len(frames)):
         source, target = pointer(frames[frame]), pointer(output[frame])
@@ -133,5 +133,5 @@ class Permutation:
             _shuffle(source, output, self._shifts, self._scratch)
         else:
             rows = len(frames), len(self._places)
-            _gather(source.reshape(rows), self._places, output.reshape(rows))
+            gather(source.reshape(rows), self._places, output.reshape(rows))
         return output.view(frames.dtype)

@@ -97,6 +97,13 @@ class Code(_arguments.Remembered):
             raise InputError(f"the code {self.name} gave words of shape {words.shape}, not {wanted}")
         return pack(words)
 
+    def _encode_by_packing(self, messages: np.ndarray) -> np.ndarray:
+        """`encode`, for a code that has its own `encode_packed`."""
+        bits = as_bits(messages, "message bits")
+        frames = self.as_frames(bits, self.message_shape, "message bits")
+        words = unpack(self.encode_packed(pack(frames)), self.word_shape[-1])
+        return words if bits.ndim == frames.ndim else words[0]
+
     def encoder(self) -> Any:
         """Something with `encode_packed` for one stream. A code with memory gives a new one each time."""
         return self

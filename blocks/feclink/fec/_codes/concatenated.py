@@ -10,9 +10,7 @@ import numpy as np
 from feclink import modem
 from feclink._base import arguments
 from feclink._base.errors import InputError, require_range
-from feclink._kernels.jit import kernel
 from feclink._kernels.layouts import as_bits, for_kernel, pack, unpack
-from feclink._kernels.simd import pointer
 from feclink.fec._codes.checks import checks_of
 from feclink.fec._codes.code import Code, code_of, varied_code
 
@@ -22,21 +20,12 @@ _LARGEST_FRAME = 2**24
 _DEFAULT = "default"  # not None, which is what a typed "none" comes to
 
 
-@kernel
-def _gather(frames: np.ndarray, places: np.ndarray, output: np.ndarray) -> None:
-    place_of = pointer(places)
-    for frame in range(len(frames)):
-        source, target = pointer(frames[frame]), pointer(output[frame])
-        for index in range(len(places)):
-            target[index] = source[place_of[index]]
-
-
 def _gathered(frames: np.ndarray, places: np.ndarray) -> np.ndarray:
     rows = for_kernel(frames.reshape(len(frames), math.prod(frames.shape[1:])))
     if rows.dtype not in (np.uint8, np.int8):
         return rows[:, places]
     output = np.empty((len(rows), len(places)), rows.dtype)
-    _gather(rows.view(np.uint8), places, output.view(np.uint8))
+    modem.gather(rows.view(np.uint8), places, output.view(np.uint8))
     return output
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from feclink._base.notices import notice
-from feclink._kernels.layouts import as_bits, for_kernel, pack, unpack
+from feclink._kernels.layouts import for_kernel
 from feclink.fec._codes.bch import sum_bytes
 from feclink.fec._codes.code import Code
 from feclink.fec._codes.gf2 import eliminated
@@ -33,10 +33,7 @@ class ShortCode(Code):
 
     def encode(self, messages: np.ndarray) -> np.ndarray:
         """(frames, k) bits -> (frames, n) bits; one message gives one word."""
-        bits = as_bits(messages, "message bits")
-        frames = self.as_frames(bits, self.message_shape, "message bits")
-        words = unpack(self.encode_packed(pack(frames)), self.n)
-        return words if bits.ndim == 2 else words[0]
+        return self._encode_by_packing(messages)
 
     def encode_packed(self, messages: np.ndarray) -> np.ndarray:
         parities = np.empty(len(messages), np.int64)

@@ -10,7 +10,6 @@ import numpy as np
 
 from feclink._base.errors import InputError
 from feclink._base.files import require_file
-from feclink._kernels.layouts import as_bits, pack, unpack
 from feclink.fec._codes.code import Code
 from feclink.fec._ldpc.encoder import encoded, encoder_of
 from feclink.fec._ldpc.files import read_matrix
@@ -67,10 +66,7 @@ class LdpcCode(Code):
 
     def encode(self, messages: np.ndarray) -> np.ndarray:
         """(frames, k) bits -> (frames, n) bits; one message gives one word."""
-        bits = as_bits(messages, "message bits")
-        frames = self.as_frames(bits, self.message_shape, "message bits")
-        words = unpack(self.encode_packed(pack(frames)), self.n)
-        return words if bits.ndim == 2 else words[0]
+        return self._encode_by_packing(messages)
 
     def encode_packed(self, messages: np.ndarray) -> np.ndarray:
         return encoded(encoder_of(self._matrix), messages)
